@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eclipse.kernels.fans import Targets, is_leafy, launched_towards, leg_foliage, targets_in, window_of
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.knife_edge import CLEAR, SAME_EDGE, Knife, edge_gain, edge_gains, fresnel_parameter
 from eclipse.kernels.lanes import WIDTH, Lanes, choose, lane, least, load, magnitude, most, ones_below, root, total
+from eclipse.kernels.legs import Targets, is_leafy, launched_towards, leg_foliage, targets_in, window_of
 from eclipse.kernels.pattern import radiated
 from eclipse.kernels.reflection import coefficients, power
 from eclipse.kernels.skyline import TOUCHING, Skyline
 from eclipse.kernels.vectors import Record, Vector
-from eclipse.kernels.world import World, foliage_gain, gain_at_one_metre, gas_gain
+from eclipse.kernels.world import Raster, World, foliage_gain, gain_at_one_metre, gas_gain, ground_at, nearest_node
 
 # One way from the transmitter to a corner that casts a shadow there.
 ARRIVAL = np.dtype(
@@ -33,6 +33,7 @@ EAST, NORTH, LENGTH, TURN, VERTICAL, HORIZONTAL, LOW, HIGH, INTERACTIONS, FAR_GA
 )
 ROWS = 13
 RIM = 0.03  # radians: the most by which a shadow's rim is blurred
+_LEADING = 0.3  # a leg that brings this share of the local level shows in the map
 GRAZING = 4e-3  # radians by which a ray may seem to lie inside the wall that it runs along
 
 
@@ -231,6 +232,29 @@ def light_bundles(
                 world, street, bundles, leg, targets.points[found[k]], targets.buckets.step, leafy
             )
             gains[found[k]] += lane(total(straight + bounced), 0)
+
+
+@kernel
+def mark_leading(
+    world: World,
+    street: Street,
+    bundles: np.ndarray,
+    legs: np.ndarray,
+    levels: Raster,
+    height: float,
+    leads: np.ndarray,
+) -> None:
+    """Set `leads` [leg] where a leg's axis brings much of the `levels`, to receivers so high over the ground."""
+    point = np.empty(4)
+    for index, leg in enumerate(legs):
+        begin = max(leg.first, leg.landing, leg.start, leg.near)
+        for share in (0.2, 0.8):
+            distance = max(begin + share * (leg.last - begin), 1e-3)
+            point[0], point[1] = leg.x + distance * leg.east, leg.y + distance * leg.north
+            point[3] = ground_at(world.relief, point[0], point[1])
+            point[2] = point[3] + height
+            straight, bounced = bundle_gains(world, street, bundles, leg, point, 2.0 * distance * leg.spread, False)
+            leads[index] |= lane(total(straight + bounced), 0) > _LEADING * nearest_node(levels, point[0], point[1])
 
 
 @inline

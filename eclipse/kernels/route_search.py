@@ -6,9 +6,9 @@ import numpy as np
 
 from eclipse.kernels.bvh import MISS, cast, height_over, normal_of, sees
 from eclipse.kernels.corners import Street, bundle_gains, first_corner
-from eclipse.kernels.fans import Targets, targets_in
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.lanes import WIDTH, lane, spread
+from eclipse.kernels.legs import Targets, targets_in
 from eclipse.kernels.packets import off_the_wall
 from eclipse.kernels.scatter import along_leg, leg_gains, on_the_way, tile_gains
 from eclipse.kernels.skyline import Skyline, bucket_columns, bucket_rows

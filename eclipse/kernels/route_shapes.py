@@ -110,6 +110,16 @@ def _beside_corner(corners: np.ndarray, event: int, point: Vector) -> tuple[Vect
 
 
 @helper
+def _reflects_freely(
+    world: World, corners: np.ndarray, events: np.ndarray, vertices: np.ndarray, first: int, last: int
+) -> bool:
+    exists = _place_reflections(world, events, vertices, first, last)
+    for k in range(first, last):
+        exists = exists and _is_clear(world, corners, events, vertices, k)
+    return exists
+
+
+@helper
 def _spreading(world: World, vertices: np.ndarray, last: int) -> float:
     """The path gain along the vertices in free space, with foliage and gas."""
     length, depth = 0.0, 0.0
@@ -127,10 +137,16 @@ def shape_reflections(world: World, corners: np.ndarray, first: int, ends: np.nd
         events, vertices = shapes.events[row], shapes.vertices[row]
         last = _receiver(events)
         put(vertices[last], vector(ends[row]))
-        exists = _place_reflections(world, events, vertices, first, last)
-        for k in range(first, last):
-            exists = exists and _is_clear(world, corners, events, vertices, k)
+        exists = _reflects_freely(world, corners, events, vertices, first, last)
         shapes.gains[row] = _spreading(world, vertices, last) if exists else 0.0
+
+
+@kernel
+def shape_hops(world: World, corners: np.ndarray, shapes: Shapes) -> None:
+    """Give a gain of 1 to those ways that are free from vertex 0, by reflections, to the corner that ends them."""
+    for row in range(len(shapes.gains)):
+        events, vertices = shapes.events[row], shapes.vertices[row]
+        shapes.gains[row] = _reflects_freely(world, corners, events, vertices, 0, _receiver(events) - 1)
 
 
 @inline

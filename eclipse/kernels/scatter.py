@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from eclipse.kernels.bvh import facing
-from eclipse.kernels.fans import footprint, is_leafy, leg_foliage, margins, targets_of_row, unmirrored, window_of
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.lanes import (
     WIDTH,
@@ -22,6 +21,7 @@ from eclipse.kernels.lanes import (
     spread,
     store,
 )
+from eclipse.kernels.legs import footprint, is_leafy, leg_foliage, margins, targets_of_row, unmirrored, window_of
 from eclipse.kernels.pattern import radiated
 from eclipse.kernels.skyline import Buckets, Skyline
 from eclipse.kernels.vectors import Record, Vector, along, dot, minus, norm, put, scaled, vector

@@ -73,6 +73,12 @@ def _slab(start: float, heading: Lanes, alive: int, axis: int) -> tuple[int, int
 
 
 @inline
+def _slabs(origin: Vector, heading: tuple[Lanes, Lanes, Lanes], alive: int) -> tuple[tuple, tuple, tuple]:
+    x, y = _slab(origin[0], heading[0], alive, 0), _slab(origin[1], heading[1], alive, 1)
+    return x, y, _slab(origin[2], heading[2], alive, 2)
+
+
+@inline
 def _narrow(nodes: np.ndarray, node: int, slab: tuple, enter: Lanes, leave: Lanes) -> tuple[Lanes, Lanes]:
     first, last, first_scale, last_scale, start, gate = slab
     near, far = (load(nodes, node + first) - start) * first_scale, (load(nodes, node + last) - start) * last_scale
@@ -144,17 +150,15 @@ def cast_sheet(bvh: Bvh, sheet: Sheet, rays: int, start: Lanes, limit: Lanes) ->
     reach = pick(rays, least(to_ground + 2e-3, limit), -1.0)  # a triangle that lies on the ground wins
     local = Sheet(origin, sheet.forward, sheet.left, sheet.up, sheet.cos_up, sheet.sin_up)
     waiting, entries = stack_memory(STACK, np.int32), stack_memory(STACK, np.float32)
-    nearest, alive, size, node, entry = 0.0 - largest(pick(rays, 0.0 - start, -np.inf)), 0, 0, 0, np.float32(0.0)
-    x = y = z = _slab(0.0, nearest, rays, 0)
+    nearest, alive, size, node, entry = 0.0 - largest(pick(rays, 0.0 - start, -np.inf)), rays, 0, 0, np.float32(0.0)
+    (x, y, z), farthest = _slabs(origin, heading, alive), largest(reach)
     while True:
         # Rays that end before a box have no say in it.
         reaching = bits_at_most(entry, reach)
         if reaching and node >= 0:
             if reaching != alive:
-                alive = reaching
-                x, y = _slab(origin[0], heading[0], alive, 0), _slab(origin[1], heading[1], alive, 1)
-                z = _slab(origin[2], heading[2], alive, 2)
-            enter, leave = _narrow(bvh.nodes, node, x, nearest, largest(reach))
+                alive, (x, y, z) = reaching, _slabs(origin, heading, reaching)
+            enter, leave = _narrow(bvh.nodes, node, x, nearest, farthest)
             enter, leave = _narrow(bvh.nodes, node, y, enter, leave)
             enter, leave = _narrow(bvh.nodes, node, z, enter, leave)
             bits = bits_at_most(enter, leave)
@@ -163,6 +167,7 @@ def cast_sheet(bvh: Bvh, sheet: Sheet, rays: int, start: Lanes, limit: Lanes) ->
                 continue
         elif reaching:
             reach, found = _hit_leaf(bvh, ~node, local, reaching, start, reach, found)
+            farthest = largest(reach)
         if size == 0:
             return found
         size -= 1

@@ -1,6 +1,8 @@
 """Shoots and bounces the tubes that tile the sphere round a transmitter, eight at a time.
 
 A tube that grows too large is split, and its children are launched anew to light what lies beyond that length.
+Only an overhang can send down a tube that has climbed away from the receivers. So most of those are dropped, and the
+rest go on as scouts: if one is turned back, its sector must be traced again with them all.
 """
 
 import math
@@ -8,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eclipse.kernels.bvh import MISS, height_over, normal_of
+from eclipse.kernels.bvh import MISS, facing, height_over, normal_of
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.lanes import (
     WIDTH,
@@ -42,6 +44,8 @@ WEDGE = np.dtype(
 _NEVER = 1e30  # the length at which a tube that stays whole splits
 _LONGEST_OVERLAP = 30.0  # steps by which a beam may reach past its axis's hit, along a wall that it grazes
 _FAINT = 1e-5  # a tube ends when its reflections have left this share of its power
+_SCOUTS = 11  # one column in so many keeps its climbing tubes; a prime, so as not to fall in step with the wedges
+BEAMS, SPLASHES, COLUMNS, RETURNS = range(4)  # the entries of `Room.counts`
 
 
 class Shot(NamedTuple):
@@ -55,6 +59,7 @@ class Shot(NamedTuple):
     receivers: tuple[Vector, Vector]  # the lowest and highest corner of a box round them
     fence: tuple[Vector, Vector]  # and of one round all that matters
     scatters: int  # walls scatter a tube that has had fewer reflections than this
+    thorough: bool  # no climbing tube is dropped
 
 
 class Room(NamedTuple):
@@ -65,7 +70,7 @@ class Room(NamedTuple):
     packets: np.ndarray  # PACKET
     beams: np.ndarray
     splashes: np.ndarray
-    counts: np.ndarray  # of beams and splashes; one that equals the room means that it ran out
+    counts: np.ndarray  # of beams, splashes, columns traced and scouts turned back
 
 
 class _Stretch(NamedTuple):
@@ -146,6 +151,23 @@ def _too_large(shot: Shot, half_width: float, half_height: float) -> float:
 
 
 @inline
+def _climbed(shot: Shot, start: Lanes, climb: Lanes, rise: Lanes) -> int:
+    """The tubes whose lower rim is at the height `start`, above all the cells that it could share in, and climbs."""
+    above = start - (climb + rise + 0.02) * shot.step
+    return bits_at_most(rise, climb) & bits_at_most(shot.receivers[1][2], above)
+
+
+@inline
+def _climbers(world: World, shot: Shot, sheet: Sheet, column: Column, way: _Stretch) -> tuple[int, int]:
+    """The tubes that have climbed away until a surface turns them down, and those that climb away from it."""
+    normal, climb, earliest = normal_of(world.bvh, way.surface), headings(sheet)[2], way.end * 2.0 - way.last
+    onward, height = climb - component(sheet, normal) * (2.0 * normal[2]), climb * way.end + sheet.origin[2]
+    rise = way.rise if abs(normal[2]) < 1e-3 else spread(1.05 * (column.half_width + column.half_height))
+    turned = _climbed(shot, height - way.rise * way.end, climb, way.rise) & bits_at_most(onward, 0.0)
+    return turned, _climbed(shot, height - onward * (way.end - earliest) - rise * earliest, onward, rise)
+
+
+@inline
 def _outgrow(
     world: World, shot: Shot, packet: Record, sheet: Sheet, column: Column, way: _Stretch, far: Lanes
 ) -> Lanes:
@@ -153,9 +175,7 @@ def _outgrow(
     allowed = _too_large(shot, column.half_width, column.half_height)
     length, climb, z = most(allowed, load(packet.length, 0)), headings(sheet)[2], sheet.origin[2]
     # A tube that has climbed away from the receivers is not worth splitting, nor one that has sunk away with no floor.
-    gone = bits_at_most(way.rise, climb) & bits_at_most(
-        shot.receivers[1][2] + shot.step - z, (climb - way.rise) * length
-    )
+    gone = _climbed(shot, (climb - way.rise) * length + z, climb, way.rise)
     if world.bvh.ground == -math.inf and (way.surface == MISS or abs(world.bvh.planes[way.surface, 2]) < 0.1):
         below = bits_at_most((climb + way.rise) * length, shot.receivers[0][2] - shot.step - z)
         gone |= below & bits_at_most(climb + way.rise, 0.0)
@@ -174,28 +194,29 @@ def _leave_beams(
     blur = shot.step * (0.02 + abs(heading_of(sheet, lowest_bit(way.tubes))[2]) + 2.0 * WIDTH * column.half_height)
     first, last = _inside(sheet, shot.receivers, (margin, margin, blur), (none, none, way.rise), first, last)
     tubes = way.tubes & bits_at_most(first, last)
-    while tubes and room.counts[0] < len(room.beams):
-        k, beam = lowest_bit(tubes), room.beams[room.counts[0]]
+    while tubes and room.counts[BEAMS] < len(room.beams):
+        k, beam = lowest_bit(tubes), room.beams[room.counts[BEAMS]]
         tubes &= tubes - 1
         write_beam(beam, packet, column, k)
         beam.far, beam.first, beam.last, beam.ahead = lane(far, k), lane(first, k), lane(last, k), way.surface
-        room.counts[0] += 1
+        room.counts[BEAMS] += 1
         if world.medium.gas > 0.0 or world.canopy.heights.size:
-            room.counts[0] = absorb(world, shot.step, room.beams, room.counts[0], packet.length[k], packet.depth[k])
+            room.counts[BEAMS] = absorb(
+                world, shot.step, room.beams, room.counts[BEAMS], packet.length[k], packet.depth[k]
+            )
 
 
 @inline
 def _leave_splashes(
     world: World, shot: Shot, packet: Record, after: Record, sheet: Sheet, column: Column, tubes: int, room: Room
 ) -> None:
-    normal, heading = normal_of(world.bvh, after.surface), heading_of(sheet, lowest_bit(after.tubes))
-    if -normal[2] * math.copysign(1.0, normal[0] * heading[0] + normal[1] * heading[1] + normal[2] * heading[2]) >= 0.5:
+    if facing(world.bvh, after.surface, heading_of(sheet, lowest_bit(after.tubes)))[2] >= 0.5:
         # A roof is seen by no receiver below it.
         tubes &= bits_at_most(headings(sheet)[2] * load(after.length, 0), shot.receivers[1][2] - sheet.origin[2])
-    while tubes and room.counts[1] < len(room.splashes):
-        write_splash(world, room.splashes[room.counts[1]], packet, after, sheet, column, lowest_bit(tubes))
+    while tubes and room.counts[SPLASHES] < len(room.splashes):
+        write_splash(world, room.splashes[room.counts[SPLASHES]], packet, after, sheet, column, lowest_bit(tubes))
         tubes &= tubes - 1
-        room.counts[1] += 1
+        room.counts[SPLASHES] += 1
 
 
 @inline
@@ -215,6 +236,12 @@ def _reflect(
     after.tubes = way.tubes & bits_at_most(way.end * 2.0 - way.last, far + shot.step)
     if way.surface == MISS or packet.bounces == shot.bounces or not after.tubes:
         return False
+    turned, leaving = _climbers(world, shot, sheet, column, way)
+    room.counts[RETURNS] += after.tubes & turned != 0
+    if shot.thorough or room.counts[COLUMNS] % _SCOUTS == 0 or packet.bounces + 1 < shot.scatters:
+        leaving = 0
+    if packet.bounces >= shot.scatters and not after.tubes & ~leaving:
+        return False
     bounce(world, packet, sheet, way.surface, way.end, after)
     store(after.depth, 0, load(packet.depth, 0))
     for k in range(WIDTH if world.canopy.heights.size else 0):
@@ -227,7 +254,7 @@ def _reflect(
     if packet.bounces < shot.scatters and after.kept < packet.kept:
         own = bits_at_most(column.near, way.end) & ~bits_at_most(far, way.end)
         _leave_splashes(world, shot, packet, after, sheet, column, after.tubes & own, room)
-    after.tubes &= bits_at_most(_FAINT, strongest * after.kept)
+    after.tubes &= bits_at_most(_FAINT, strongest * after.kept) & ~leaving
     return after.tubes != 0
 
 
@@ -235,6 +262,7 @@ def _reflect(
 def _follow(world: World, shot: Shot, column: Column, tubes: int, room: Room) -> Lanes:
     """Trace the `tubes` of a column, and return the path lengths at which they split."""
     launch(shot.source, column.azimuth, tubes, room.packets[0])
+    room.counts[COLUMNS] += 1
     far, index, count, widening = spread(_NEVER), 0, 1, spread(column.half_width + column.half_height)
     while index < count:
         packet = room.packets[index]
@@ -279,7 +307,7 @@ def _add_children(patches: np.ndarray, first: int, last: int, half_height: float
 def _trace_wedges(world: World, shot: Shot, room: Room, size: int) -> bool:
     """Trace a stack of wedges, and all their children. Returns False if the patches ran out of room."""
     patches, stride = room.patches, room.patches.shape[1]
-    while size:
+    while size and (shot.thorough or not room.counts[RETURNS]):
         size -= 1
         wedge = room.wedges[size]
         azimuth, half_width, half_height = wedge.azimuth, wedge.half_width, wedge.half_height
@@ -307,9 +335,9 @@ def _trace_wedges(world: World, shot: Shot, room: Room, size: int) -> bool:
 @kernel
 def trace_tubes(world: World, shot: Shot, room: Room, size: int) -> bool:
     """Trace the first `size` of the room's wedges into its beams and splashes. Returns whether all had room."""
-    room.counts[0], room.counts[1] = 0, 0
+    room.counts[BEAMS] = room.counts[SPLASHES] = room.counts[COLUMNS] = room.counts[RETURNS] = 0
     return (
         _trace_wedges(world, shot, room, size)
-        and room.counts[0] < len(room.beams)
-        and room.counts[1] < len(room.splashes)
+        and room.counts[BEAMS] < len(room.beams)
+        and room.counts[SPLASHES] < len(room.splashes)
     )

@@ -46,6 +46,13 @@ class World(NamedTuple):
 
 
 @inline
+def nearest_node(raster: Raster, x: float, y: float) -> float:
+    column = clamp((x - raster.x) / raster.step + 0.5, 0.0, raster.heights.shape[1] - 1)
+    row = clamp((y - raster.y) / raster.step + 0.5, 0.0, raster.heights.shape[0] - 1)
+    return raster.heights[int(row), int(column)]
+
+
+@inline
 def ground_at(relief: Raster, x: float, y: float) -> float:
     """Bilinear height of the ground, level beyond the raster's edge."""
     heights = relief.heights

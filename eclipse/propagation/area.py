@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from eclipse.kernels.bvh import Bvh
 from eclipse.kernels.cells import Cells, mark_covered, open_passages
-from eclipse.kernels.fans import Targets
+from eclipse.kernels.legs import Targets
 from eclipse.kernels.probes import Probes, link_probes, place_probes
 from eclipse.kernels.skyline import Buckets
 from eclipse.propagation.bvh import cast

@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eclipse.kernels import corners as kernels
+from eclipse.kernels.bvh import MISS
 from eclipse.kernels.corners import ARRIVAL, GRAZING, RIM, ROWS, find_arrivals, weigh_arrivals
-from eclipse.kernels.fans import walls_of
 from eclipse.kernels.knife_edge import CLEAR, SAME_EDGE
 from eclipse.kernels.lanes import WIDTH
+from eclipse.kernels.legs import walls_of
+from eclipse.kernels.route_shapes import FIRST_CORNER, shape_hops
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import probe_spacing
 from eclipse.propagation.fans import floor_at, follow, spread_fans
 from eclipse.propagation.link import Link
+from eclipse.propagation.route_table import blank_shapes
 from eclipse.propagation.skyline import corners_of
 from eclipse.propagation.workers import joined
 
@@ -131,7 +134,27 @@ class CornerTracer:
         arrivals = arrivals.take(np.flatnonzero(matters & wanted(arrivals, legs)))
         walls = np.empty((len(arrivals), link.settings.max_interactions), np.int32)
         walls_of(legs, arrivals["leg"].copy(), walls)
-        return arrivals, walls
+        real = np.flatnonzero(self._are_real(generation.arrivals.take(arrivals["parent"]), walls, arrivals))
+        return arrivals.take(real), walls[real]
+
+    def _are_real(self, before: np.ndarray, walls: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+        """Whether each arrival's own ray is free. Fans follow only their axes, and a false arrival lights a street."""
+        link, rows, slope = self.link, np.arange(len(arrivals)), self._usual_slope(arrivals)
+        shapes, ends = blank_shapes(link, len(arrivals)), (walls != MISS).sum(axis=1) + 1
+        shapes.events[:, 1:-1] = np.where(walls != MISS, link.skyline.edges["wall"][walls], MISS)
+        for own, vertex, chosen in ((before, 0 * ends, before["length"] > 0), (arrivals, ends, rows)):
+            points = self.corners.targets.points[own["corner"][chosen], :3]
+            points[:, 2] = link.source[2] + (slope * own["length"])[chosen]
+            shapes.vertices[rows[chosen], vertex[chosen]] = points
+            shapes.events[rows[chosen], vertex[chosen]] = FIRST_CORNER - own["corner"][chosen]
+        shape_hops(link.world, self.corners.records, shapes)
+        return (shapes.gains > 0) | (arrivals["interactions"] == 1)
+
+    def _usual_slope(self, arrivals: np.ndarray) -> np.ndarray:
+        """The slope within each window that is nearest that to a receiver twice as far off, or uphill at the corner."""
+        low, high, drop = arrivals["low"], arrivals["high"], self.drops[arrivals["corner"]]
+        spare = np.minimum(0.5 * (high - low), 0.3 / arrivals["length"])
+        return (-np.minimum(0.5 * drop, drop) / arrivals["length"]).clip(low + spare, high - spare)
 
     def _join(self, found: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
         none = np.empty((0, self.link.settings.max_interactions), np.int32)

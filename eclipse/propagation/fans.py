@@ -7,10 +7,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from eclipse.kernels.fans import FAN, LEG, Terms, trace_fans
+from eclipse.kernels.fans import FAN, Terms, trace_fans
 from eclipse.kernels.indoor import seep_indoors
+from eclipse.kernels.legs import LEG
 from eclipse.kernels.world import Raster
+from eclipse.propagation.area import probe_spacing
+from eclipse.propagation.geometry import as_vector
 from eclipse.propagation.link import Link
+from eclipse.propagation.workers import joined
 
 Result = TypeVar("Result")
 
@@ -23,16 +27,22 @@ _BUSY = 3000  # roof edges; with fewer, weak paths are cheap and are followed fu
 _scratch = threading.local()
 
 
-def floor_for_map(link: Link, probes: np.ndarray, gains: np.ndarray, db_per_metre: float) -> Raster:
-    """The floor for a map whose `probes` [n, 4] have path gains [n] so far: it follows their mean in dB."""
+def local_levels(link: Link, probes: np.ndarray, gains: np.ndarray) -> Raster:
+    """The mean in dB of the path gains [n] at the `probes` [n, 4] round each node of the floor, or inf without any."""
     node, shape = _nodes(link, probes)
     counts = np.bincount(node, minlength=shape[0] * shape[1])
     mean = np.bincount(node, np.log(np.maximum(gains, 1e-30)), len(counts)) / np.maximum(counts, 1)
-    darkness = np.where(counts > 0, np.exp(-mean), 0).reshape(shape)
+    levels = np.where(counts > 0, np.exp(mean), np.inf).astype(np.float32).reshape(shape)
+    return Raster(link.fence[0][0], link.fence[0][1], _floor_step(link), levels)
+
+
+def floor_for_map(link: Link, levels: Raster, db_per_metre: float) -> Raster:
+    """The floor for a map that has these `local_levels` so far."""
+    darkness, shape = 1 / levels.heights, levels.heights.shape
     # Beyond the map, fans that may yet come into it are held to its usual level.
     rows, columns = np.divmod(_nodes(link, link.box)[0], shape[1])
     on_the_map = np.s_[rows[0] : rows[1] + 1, columns[0] : columns[1] + 1]
-    padded = np.full(shape, np.median(darkness[darkness > 0]) if len(probes) else 0.0)
+    padded = np.full(shape, np.median(darkness[darkness > 0]) if darkness.any() else 0.0)
     padded[on_the_map] = darkness[on_the_map]
     return _floor(link, padded, db_per_metre)
 
@@ -94,11 +104,20 @@ def follow(
     sources: np.ndarray,
     use: Callable[[Iterator[np.ndarray]], Result],
     fans_of: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    *,
+    finds_corners: bool = True,
 ) -> list[Result]:
-    """Trace fans, or the `fans_of` other sources, in piles. `use` gets each pile's legs, in batches not to keep."""
+    """Trace fans, or the `fans_of` other sources, in piles. `use` gets each pile's legs, in batches not to keep.
+
+    Unless it `finds_corners`, only legs that can come down to the receivers are of use.
+    """
     world, skyline = link.world, link.skyline
     lowest, highest = float(link.box[0, 2] - 2 * link.heights[1]), float(link.box[1, 2])
-    terms = Terms(lowest, highest, link.heights[0], link.fence, floor)
+    margin = np.array([1, 1, 0]) * 8 * probe_spacing(link.settings.step)  # legs are wide
+    low, high = np.maximum(link.box[0] - margin, link.fence[0]), np.minimum(link.box[1] + margin, link.fence[1])
+    goal = link.fence if finds_corners else (as_vector(low), as_vector(high))
+    skims = not finds_corners and world.relief.heights.size <= 4  # hills are found leg by leg
+    terms = Terms(lowest, highest, link.heights[0], link.fence, goal, skims, floor)
 
     def batches(pile: np.ndarray) -> Iterator[np.ndarray]:
         while len(pile):
@@ -114,3 +133,9 @@ def follow(
     return link.workers.map(
         lambda pile: use(batches(fans_of(pile))), np.array_split(sources, min(_PIECES, len(sources) or 1))
     )
+
+
+def landed(batches: Iterator[np.ndarray]) -> np.ndarray:
+    """A copy of the legs that come down to the receivers."""
+    kept = (legs.take(np.flatnonzero(np.maximum(legs["first"], legs["landing"]) <= legs["last"])) for legs in batches)
+    return joined(kept, LEG)

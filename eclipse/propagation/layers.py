@@ -1,31 +1,33 @@
 """Lights the cells of a map, one mechanism after the other. Gains here are linear."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from eclipse.kernels.beams import DIRECT, GROUND, REFLECTED, find_rows, light_beams
-from eclipse.kernels.corners import light_bundles, light_first_corners
+from eclipse.kernels.corners import light_bundles, light_first_corners, mark_leading
 from eclipse.kernels.lanes import WIDTH
+from eclipse.kernels.legs import LEG, Targets
 from eclipse.kernels.probes import blend
 from eclipse.kernels.scatter import light_tiles
 from eclipse.kernels.tube_outputs import SPLASH
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import Area
-from eclipse.propagation.corners import CornerTracer, Generation
-from eclipse.propagation.fans import floor_for_map, follow
+from eclipse.propagation.corners import CornerTracer
+from eclipse.propagation.fans import floor_for_map, follow, landed, local_levels
 from eclipse.propagation.link import Link
 from eclipse.propagation.roofs import Roofs, Ways
 from eclipse.propagation.scatter import coarsen, group_splashes, make_tiles, tile_fans
 from eclipse.propagation.skyline import corners_of
 from eclipse.propagation.specular import shoot
+from eclipse.propagation.targets import rows_of
 from eclipse.propagation.workers import joined
 
 MECHANISMS = ("direct", "reflected", "roof", "corner", "scattered")
 PART_OF = {"ground": "reflected", "wall": "roof", "clutter": "scattered"}  # layers that are no mechanism themselves
 _TILE_SLOPE = 1.0  # dB a metre by which the floor rises away from a dark place
-_CORNER_SLOPE = 0.5  # for corners and 1 m cells, which show their thin, far-reaching rims; more for larger cells
+_CORNER_SLOPE = 0.2  # for corners and 1 m cells, which show their thin, far-reaching rims; more for larger cells
 
 
 def light_area(link: Link, area: Area, patterns: list[np.ndarray]) -> Iterator[dict[str, np.ndarray]]:
@@ -48,7 +50,8 @@ def light_area(link: Link, area: Area, patterns: list[np.ndarray]) -> Iterator[d
             cliffs = _blend(link, area, at_probes[index], layers["wall"])
         if link.scatters:
             tiles = coarsen(link, make_tiles(link, splashes, groups(), pattern))
-            layers["scattered"] = _scattered(link, area, _floor(link, area, layers, _TILE_SLOPE), tiles)
+            floor = floor_for_map(link, _levels(link, area, layers), _TILE_SLOPE)
+            layers["scattered"] = _scattered(link, area, floor, tiles)
         if link.diffracts and link.settings.max_corners:
             _add_corners(link, area, pattern, ways.direct, layers)
         if link.diffracts:
@@ -73,9 +76,9 @@ def _sharpen_walls(
     layers["wall"].put(cells, roofs.by_walls(area.points(cells), pattern[None])[0])
 
 
-def _floor(link: Link, area: Area, layers: dict[str, np.ndarray], db_per_metre: float) -> Raster:
+def _levels(link: Link, area: Area, layers: dict[str, np.ndarray]) -> Raster:
     probes, targets = area.probes
-    return floor_for_map(link, targets.points, _total_at(layers, probes.cells), db_per_metre)
+    return local_levels(link, targets.points, _total_at(layers, probes.cells))
 
 
 def _total_at(layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
@@ -132,32 +135,42 @@ def _with_roofs(area: Area, tubes: np.ndarray, ways: Ways, pattern: np.ndarray) 
 
 
 def _add_corners(link: Link, area: Area, pattern: np.ndarray, seen: np.ndarray, layers: dict[str, np.ndarray]) -> None:
-    world, skyline, street, cells = link.world, link.skyline, link.street, area.targets
-    slope = min(_CORNER_SLOPE * max(link.settings.step, 1.0), _TILE_SLOPE)
-    tracer = CornerTracer(link, _floor(link, area, layers, slope), pattern)
-
-    def light_first(batches: Iterator[np.ndarray]) -> np.ndarray:
-        own = np.zeros((2, len(seen)), np.float32)
-        for legs in batches:
-            light_first_corners(world, skyline, street, pattern, tracer.in_sight, legs, cells, seen, own[0], own[1])
-        return own
-
-    def light_rest(generation: Generation, batches: Iterator[np.ndarray]) -> np.ndarray:
-        own = np.zeros(len(area.probes[1].points))
-        for legs in batches:
-            light_bundles(world, skyline, street, generation.bundles, legs, area.probes[1], own)
-        return own
-
+    slope = min(_CORNER_SLOPE * max(link.settings.step, 1.0) ** 2, _TILE_SLOPE)
+    tracer = CornerTracer(link, floor_for_map(link, _levels(link, area, layers), slope), pattern)
     gains, shade = np.zeros((2, len(seen)), np.float32)
-    for more, change in follow(link, tracer.floor, tracer.first_fans(), light_first):
-        gains += more
-        np.copyto(shade, change, where=np.abs(change) > np.abs(shade))
+    legs = joined(follow(link, tracer.floor, tracer.first_fans(), landed), LEG)
+    light = partial(light_first_corners, link.world, link.skyline, link.street, pattern, tracer.in_sight, legs)
+    _by_bands(link, area.targets, lambda cells: light(cells, seen, gains, shade))
     factor, layers["corner"] = 1 + area.spread(shade * seen), area.spread(gains)
     layers["direct"] *= factor
     layers["ground"] *= factor
-    for piles in tracer.trace(light_rest):
-        _blend(link, area, np.sum(piles, axis=0), layers["corner"])
-        tracer.floor = _floor(link, area, layers, slope)
+    levels = _levels(link, area, layers)
+    for piles in tracer.trace(lambda _, batches: landed(batches)):
+        _add_bundles(link, area, tracer.generations[-1].bundles, joined(piles, LEG), levels, layers["corner"])
+        levels = _levels(link, area, layers)
+        tracer.floor = floor_for_map(link, levels, slope)
+
+
+def _by_bands(link: Link, targets: Targets, light: Callable[[Targets], None]) -> None:
+    link.workers.map(lambda band: light(rows_of(targets, *band)), link.workers.bands(targets.buckets.rows))
+
+
+def _add_bundles(
+    link: Link, area: Area, bundles: np.ndarray, legs: np.ndarray, levels: Raster, layer: np.ndarray
+) -> None:
+    """Weak legs light the probes. Those that stand out from the `levels` so far light each cell, as they are thin."""
+    world, street, leads = link.world, link.street, np.zeros(len(legs), bool)
+    link.workers.by_rows(
+        lambda part: mark_leading(world, street, bundles, legs[part], levels, area.height, leads[part]), len(legs)
+    )
+
+    def gains_at(targets: Targets, chosen: np.ndarray) -> np.ndarray:
+        own, gains = legs.take(np.flatnonzero(chosen)), np.zeros(len(targets.points))
+        _by_bands(link, targets, lambda band: light_bundles(world, link.skyline, street, bundles, own, band, gains))
+        return gains
+
+    _blend(link, area, gains_at(area.probes[1], ~leads), layer)
+    layer += area.spread(gains_at(area.targets, leads))
 
 
 def _scattered(link: Link, area: Area, floor: Raster, tiles: np.ndarray) -> np.ndarray:
@@ -172,6 +185,6 @@ def _scattered(link: Link, area: Area, floor: Raster, tiles: np.ndarray) -> np.n
         return gains[:-WIDTH]
 
     x, y = tiles["point"][:, :2].T
-    piles = follow(link, floor, np.lexsort((x, y // 24)), light, partial(tile_fans, link, tiles))
+    piles = follow(link, floor, np.lexsort((x, y // 24)), light, partial(tile_fans, link, tiles), finds_corners=False)
     _blend(link, area, np.sum(piles, axis=0, dtype=float), layer)
     return layer * ~area.outdoor if link.sealed else layer  # fans are too wide to keep within walls

@@ -76,6 +76,7 @@ class Link:
             receivers=(as_vector(self.box[0]), as_vector(self.box[1])),
             fence=self.fence,
             scatters=(ECHOES + 1) * self.settings.scattering,
+            thorough=False,
         )
 
     @made_once

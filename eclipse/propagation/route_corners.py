@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from eclipse.kernels.bvh import MISS
-from eclipse.kernels.fans import Targets, walls_of
+from eclipse.kernels.legs import Targets, walls_of
 from eclipse.kernels.route_search import FIND, find_at_first_corners, find_in_bundles
 from eclipse.kernels.route_shapes import FIRST_CORNER, shape_corners
 from eclipse.propagation.corners import CornerTracer, Generation

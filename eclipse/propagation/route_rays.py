@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from eclipse.kernels.fans import Targets
+from eclipse.kernels.legs import Targets
 from eclipse.kernels.route_search import find_in_beams, retrace
 from eclipse.kernels.route_shapes import Shapes, shape_from_wall, shape_reflections, shape_roof_paths
 from eclipse.kernels.skyline import CORNER

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from eclipse.kernels.bvh import MISS
-from eclipse.kernels.fans import Targets, walls_of
+from eclipse.kernels.legs import Targets, walls_of
 from eclipse.kernels.route_search import FIND, find_after_tiles, gains_of_tiles
 from eclipse.kernels.route_shapes import shape_reflections
 from eclipse.kernels.skyline import CORNER
@@ -69,7 +69,7 @@ def _scattered_first(
         return found
 
     floor = floor_for_points(link, targets.points, levels)
-    piles = follow(link, floor, np.arange(len(tiles)), search, partial(tile_fans, link, tiles))
+    piles = follow(link, floor, np.arange(len(tiles)), search, partial(tile_fans, link, tiles), finds_corners=False)
     finds = joined([part[0] for pile in piles for part in pile], FIND)
     walls = np.concatenate([np.empty((0, depth), np.int32), *(part[1] for pile in piles for part in pile)])
     shapes = shapes_at(retraced(link, feeds, 1), finds["carrier"])

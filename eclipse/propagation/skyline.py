@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.bvh import MISS
-from eclipse.kernels.fans import Targets
 from eclipse.kernels.knife_edge import SAME_EDGE
 from eclipse.kernels.lanes import WIDTH
+from eclipse.kernels.legs import Targets
 from eclipse.kernels.skyline import CORNER, EDGE, TOUCHING, Skyline, file_edges, find_corners, find_edges
 from eclipse.propagation.geometry import bvh_of, remember
 from eclipse.propagation.targets import buckets_over, sort_targets

@@ -12,7 +12,7 @@ from eclipse.kernels.lanes import WIDTH
 from eclipse.kernels.packets import PACKET
 from eclipse.kernels.pattern import AZIMUTHS, ELEVATIONS
 from eclipse.kernels.tube_outputs import BEAM, SPLASH
-from eclipse.kernels.tubes import WEDGE, Room, Shot, trace_tubes
+from eclipse.kernels.tubes import BEAMS, RETURNS, SPLASHES, WEDGE, Room, Shot, trace_tubes
 from eclipse.kernels.world import World
 from eclipse.propagation.link import Link
 from eclipse.propagation.settings import MOST_INTERACTIONS
@@ -70,17 +70,21 @@ def _pattern(mounted: Receiver, north: float) -> np.ndarray:
 def _trace(world: World, shot: Shot, wedges: np.ndarray, patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The beams and splashes of some wedges, which all have the same `patches` [4, n]."""
     room = getattr(_scratch, "room", None) or _room(1 << 15)
-    while True:
-        if room.patches.shape[1] > patches.shape[1]:
-            room.wedges[: len(wedges)], room.patches[:4, : patches.shape[1]] = wedges, patches
-            if trace_tubes(world, shot, room, len(wedges)):
-                _scratch.room = room
-                return filled(room.beams, room.counts[0]), filled(room.splashes, room.counts[1])
+    while room.patches.shape[1] <= patches.shape[1]:
         room = _room(4 * len(room.beams))
+    while True:
+        room.wedges[: len(wedges)], room.patches[:4, : patches.shape[1]] = wedges, patches
+        if not trace_tubes(world, shot, room, len(wedges)):
+            room = _room(4 * len(room.beams))
+        elif room.counts[RETURNS] and not shot.thorough:
+            shot = shot._replace(thorough=True)
+        else:
+            _scratch.room = room
+            return filled(room.beams, room.counts[BEAMS]), filled(room.splashes, room.counts[SPLASHES])
 
 
 def _room(size: int) -> Room:
     wedges = np.zeros(_WEDGES_A_SECTOR + 128, WEDGE)  # a split adds one, and halves it
     packets = np.zeros(WIDTH * (MOST_INTERACTIONS + 1) + 1, PACKET)
     outputs = np.empty(size, BEAM), np.empty(size, SPLASH)
-    return Room(wedges, np.zeros((5, size), np.float32), packets, *outputs, np.zeros(2, np.int64))
+    return Room(wedges, np.zeros((5, size), np.float32), packets, *outputs, np.zeros(4, np.int64))

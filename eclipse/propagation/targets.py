@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eclipse.kernels.fans import Targets
+from eclipse.kernels.legs import Targets
 from eclipse.kernels.skyline import Buckets
 
 _MOST_BUCKETS = 4e6
@@ -27,3 +27,9 @@ def sort_targets(points: np.ndarray, step: float) -> tuple[Targets, np.ndarray]:
     order = np.argsort(bucket, kind="stable")
     np.cumsum(np.bincount(bucket, minlength=len(buckets.starts) - 1), out=buckets.starts[1:])
     return Targets(points[order], buckets), order
+
+
+def rows_of(targets: Targets, first: int, last: int) -> Targets:
+    """The targets in some rows of buckets. They keep their indices, so threads can fill one array between them."""
+    x, y, step, _, columns, starts = targets.buckets
+    return Targets(targets.points, Buckets(x, y + first * step, step, last - first, columns, starts[first * columns :]))

@@ -11,7 +11,6 @@ from bench.cases import NAMES, SPECULAR, Case
 
 pytestmark = [pytest.mark.usefixtures("shared"), pytest.mark.filterwarnings("ignore:ITU-R P.2040")]
 EACH_CASE = pytest.mark.parametrize("name", NAMES)
-THIN_BEAMS = pytest.mark.xfail(reason="0.88: a cell averages in beams that are too thin to meet its centre")
 load_scene = cache(eclipse.load_scene)
 
 
@@ -55,7 +54,7 @@ def test_every_outdoor_cell_has_a_level(name):
     assert np.isfinite(cover.path_gain_db[0][cover.outdoor]).all()
 
 
-@pytest.mark.parametrize("name", [*NAMES[:2], pytest.param(NAMES[2], marks=THIN_BEAMS)])
+@EACH_CASE
 def test_paths_add_up_to_the_map(name):
     errors = accuracy.paths_errors(*traced(name))
     assert np.median(errors) < 0.5 and (errors < 2).mean() >= 0.9
