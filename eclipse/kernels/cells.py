@@ -37,10 +37,12 @@ def span(low: float, high: float, start: float, step: float, count: int) -> tupl
 @kernel
 def mark_covered(triangles: np.ndarray, cells: Cells, covered: np.ndarray) -> None:
     """Set `covered` [rows, columns] where one of `triangles` [n, 3, 3], none of them upright, is overhead."""
+    highest = cells.z.max()
     for corners in triangles:
         a, b, c = vector(corners[0]), vector(corners[1]), vector(corners[2])
         normal = cross(minus(b, a), minus(c, a))
         east_slope, north_slope = -normal[0] / normal[2], -normal[1] / normal[2]
+        clear = min(a[2], b[2], c[2]) > highest
         rows = span(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]), cells.y, cells.step, cells.rows)
         for row in range(rows[0], rows[1]):
             y, west, east = cells.y + row * cells.step, math.inf, -math.inf
@@ -49,6 +51,9 @@ def mark_covered(triangles: np.ndarray, cells: Cells, covered: np.ndarray) -> No
                     x = p[0] + (q[0] - p[0]) * (y - p[1]) / (q[1] - p[1])
                     west, east = min(west, x), max(east, x)
             columns = span(west - 1e-6, east + 1e-6, cells.x, cells.step, cells.columns)
+            if clear:
+                covered[row, columns[0] : columns[1]] = True
+                continue
             for column in range(columns[0], columns[1]):
                 x, _, z = centre(cells, row, column)
                 covered[row, column] |= a[2] + east_slope * (x - a[0]) + north_slope * (y - a[1]) > z

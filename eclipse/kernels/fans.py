@@ -46,6 +46,16 @@ class Terms(NamedTuple):
     floor: Raster  # a fan ends where it brings less than this
 
 
+class _Wedge(NamedTuple):
+    """A fan or a part of one, as the fields of its first leg."""
+
+    east: float
+    north: float
+    spread: float
+    near: float
+    far: float
+
+
 @helper
 def _next_crest(relief: Raster, terms: Terms, fan: Record, leg: Record, low: float, end: float) -> tuple[float, float]:
     """The distance (or inf) and height of the first rise of the ground that hides receivers from the window."""
@@ -114,10 +124,10 @@ def _reflect(world: World, edge: Record, leg: Record) -> None:
 
 
 @inline
-def _begin(fan: Record, leg: Record, azimuth: float, half_width: float, near: float, far: float) -> None:
-    leg.x, leg.y, leg.east, leg.north = fan.x, fan.y, math.cos(azimuth), math.sin(azimuth)
-    leg.spread, leg.launch_east, leg.launch_north, leg.handed = math.tan(half_width), leg.east, leg.north, 1.0
-    leg.start, leg.clear, leg.near, leg.far = fan.skip, 0.0, near, far
+def _begin(fan: Record, leg: Record, wedge: _Wedge) -> None:
+    leg.x, leg.y, leg.east, leg.north = fan.x, fan.y, wedge.east, wedge.north
+    leg.spread, leg.launch_east, leg.launch_north, leg.handed = wedge.spread, leg.east, leg.north, 1.0
+    leg.start, leg.clear, leg.near, leg.far = fan.skip, 0.0, wedge.near, wedge.far
     leg.below[0], leg.below[1], leg.above[0], leg.above[1] = 1.0, -_UNBOUNDED, 1.0, _UNBOUNDED
     leg.vertical, leg.horizontal, leg.depth = 1.0, 1.0, 0.0
     leg.behind, leg.parent, leg.wall, leg.source, leg.bounces = MISS, MISS, MISS, fan.source, 0
@@ -236,22 +246,36 @@ def _follow(
     return count, split
 
 
+@inline
+def _half(wedge: _Wedge, side: int, near: float) -> _Wedge:
+    """The left (1) or right (-1) half, by the half-angle formulas, which are quicker than sines."""
+    spread = wedge.spread / (1.0 + math.sqrt(1.0 + wedge.spread**2))
+    scale, aside = 1.0 / math.sqrt(1.0 + spread**2), side * spread
+    east, north = wedge.east - aside * wedge.north, wedge.north + aside * wedge.east
+    return _Wedge(east * scale, north * scale, spread, near, 2.0 * wedge.far)
+
+
+@inline
+def _push(stack: np.ndarray, size: int, wedge: _Wedge) -> int:
+    stack[size], stack[size + 1], stack[size + 2], stack[size + 3], stack[size + 4] = wedge
+    return size + 5
+
+
 @helper
 def _trace_fan(world: World, skyline: Skyline, terms: Terms, fan: Record, legs: np.ndarray, count: int) -> int:
     """Add the legs of one fan and its halves after `count`. Returns the new count, or -1 without room."""
-    wedges, size = stack_memory(192, np.float64), 3  # azimuth, half width and near of each
-    wedges[0], wedges[1], wedges[2] = fan.azimuth, fan.half_width, fan.near
+    stack, east, north = stack_memory(320, np.float64), math.cos(fan.azimuth), math.sin(fan.azimuth)
+    size = _push(stack, 0, _Wedge(east, north, math.tan(fan.half_width), fan.near, 0.5 * fan.width / fan.half_width))
     while size and 0 <= count < len(legs):
-        size, first = size - 3, count
-        azimuth, half_width, near = wedges[size], wedges[size + 1], wedges[size + 2]
-        _begin(fan, legs[first], azimuth, half_width, near, 0.5 * fan.width / half_width)
+        size, first = size - 5, count
+        wedge = _Wedge(stack[size], stack[size + 1], stack[size + 2], stack[size + 3], stack[size + 4])
+        _begin(fan, legs[first], wedge)
         count, split = _follow(world, skyline, terms, fan, legs, first)
         for index in range(first, count):
             legs[index].far = min(legs[index].far, split)
             legs[index].last = min(legs[index].last, legs[index].far)
         for side in range(-1, 2 if split < math.inf else -1, 2):
-            wedges[size], wedges[size + 1] = azimuth + 0.5 * side * half_width, 0.5 * half_width
-            wedges[size + 2], size = max(near, split), size + 3
+            size = _push(stack, size, _half(wedge, side, max(wedge.near, split)))
     return -1 if size else count
 
 

@@ -20,6 +20,7 @@ PACKET = np.dtype(
     + [("kept", "f8")]  # the share of power that scattering has left
     + [(name, "i8") for name in ("tubes", "surface", "bounces")]  # a bit for each lane in use; the last reflection
     + [("history", "i8")]  # a hash of the planes so far
+    + [("returned", "i8")]  # a bit for each tube that had climbed away, and was turned back
 )
 
 
@@ -49,6 +50,7 @@ def launch(source: Vector, azimuth: float, tubes: int, packet: Record) -> None:
     store(packet.cosine, 0, one)
     store(packet.depth, 0, zero)
     packet.kept, packet.tubes, packet.surface, packet.bounces, packet.history = 1.0, tubes, MISS, 0, 0
+    packet.returned = 0
 
 
 @inline

@@ -14,7 +14,7 @@ from eclipse.kernels.knife_edge import Cut, Knife, pull_string, row_gain
 from eclipse.kernels.lanes import WIDTH, choose, least, load, store
 from eclipse.kernels.pattern import radiated
 from eclipse.kernels.skyline import overreach
-from eclipse.kernels.vectors import Vector, dot, minus, vector
+from eclipse.kernels.vectors import Vector, clamp, dot, minus, put, vector
 from eclipse.kernels.world import Raster, World, foliage_depth, foliage_gain, gain_at_one_metre, gas_gain, ground_at
 
 SECTORS = 2048
@@ -35,6 +35,26 @@ class Panorama(NamedTuple):
 def _sector(azimuth: float) -> int:
     """Not yet wrapped into 0 .. SECTORS - 1."""
     return math.floor(azimuth * (SECTORS / (2.0 * math.pi)))
+
+
+@kernel
+def count_from(point: Vector, edges: np.ndarray, lines: np.ndarray) -> None:
+    """Write `lines` [n, 7]: the start from a point, the extent, and the least distance in plan of `edges` [n, 6+]."""
+    for k in range(len(edges)):
+        (x, y, z), (dx, dy, dz) = minus(vector(edges[k]), point), vector(edges[k, 3:])
+        share = clamp(-(x * dx + y * dy) / (dx * dx + dy * dy), 0.0, 1.0)
+        put(lines[k], (x, y, z))
+        put(lines[k, 3:], (dx, dy, dz))
+        lines[k, 6] = math.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2)
+
+
+@kernel
+def mark_between(lines: np.ndarray, right: complex, left: complex, between: np.ndarray) -> None:
+    """Set `between` [n] where `lines` [n, 7] may lie between two directions in plan."""
+    for k, line in enumerate(lines):
+        start, end = complex(line[0], line[1]), complex(line[0] + line[3], line[1] + line[4])
+        past_right = max((start * right.conjugate()).imag, (end * right.conjugate()).imag) >= 0.0
+        between[k] = past_right and min((start * left.conjugate()).imag, (end * left.conjugate()).imag) <= 0.0
 
 
 @kernel

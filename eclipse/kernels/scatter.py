@@ -21,7 +21,16 @@ from eclipse.kernels.lanes import (
     spread,
     store,
 )
-from eclipse.kernels.legs import footprint, is_leafy, leg_foliage, margins, targets_of_row, unmirrored, window_of
+from eclipse.kernels.legs import (
+    Footprint,
+    footprint,
+    is_leafy,
+    leg_foliage,
+    margins,
+    targets_of_row,
+    unmirrored,
+    window_of,
+)
 from eclipse.kernels.pattern import radiated
 from eclipse.kernels.skyline import Buckets, Skyline
 from eclipse.kernels.vectors import Record, Vector, along, dot, minus, norm, put, scaled, vector
@@ -166,27 +175,37 @@ def along_leg(world: World, tile: Record, leg: Record, x: float, y: float, z: fl
 
 
 @inline
-def _light(
-    world: World, skyline: Skyline, tile: Record, leg: Record, buckets: Buckets, points: np.ndarray, gains: np.ndarray
-) -> None:
-    place, size, carried = footprint(skyline, leg, buckets, leg.landing), points.shape[1], _carried(world, tile, leg)
-    clear = world.medium.gas == 0.0 and not is_leafy(world, leg)
+def _gather(place: Footprint, buckets: Buckets, points: np.ndarray, near: np.ndarray) -> int:
+    """Copy the `points` that may be in a footprint to the front of `near`. A row alone would fill few of the lanes."""
+    size, count = points.shape[1], 0
     for row in range(place.rows[0], place.rows[1]):
         first, last = targets_of_row(place, buckets, row)
-        for at in range(first, last, WIDTH):
-            x, y = load(points, at) + (buckets.x - leg.x), load(points, size + at) + (buckets.y - leg.y)
-            z, inside = load(points, 2 * size + at) - tile.point[2], (last - at) - counting()
-            for margin in margins(leg, place, x, y, 0.0):
-                inside = least(inside, margin)
-            lit = choose(0.0, inside, leg_gains(world, tile, leg, x, y, z), 0.0)
-            if clear:
-                store(gains, at, load(gains, at) + lit * carried)
-                continue
-            for k in range(WIDTH):
-                if lane(lit, k) > 0.0:
-                    gains[at + k] += lane(lit, k) * along_leg(
-                        world, tile, leg, lane(x, k) + 0.0, lane(y, k) + 0.0, lane(z, k) + 0.0
-                    )
+        while True:  # copying an empty row is quicker than guessing wrongly that it is one
+            for field in range(4):
+                store(near, field * size + count, load(points, field * size + first))
+            count, first = count + max(min(last - first, WIDTH), 0), first + WIDTH
+            if first >= last:
+                break
+    return count
+
+
+@inline
+def _light(
+    world: World, tile: Record, leg: Record, place: Footprint, buckets: Buckets, near: np.ndarray, count: int
+) -> None:
+    """Turn the z of the first points in `near` into the path gain there."""
+    size, clear = near.shape[1], world.medium.gas == 0.0 and not is_leafy(world, leg)
+    carried = _carried(world, tile, leg) if clear else 1.0
+    for at in range(0, count, WIDTH):
+        x, y = load(near, at) + (buckets.x - leg.x), load(near, size + at) + (buckets.y - leg.y)
+        z, inside = load(near, 2 * size + at) - tile.point[2], (count - at) - counting()
+        for margin in margins(leg, place, x, y, 0.0):
+            inside = least(inside, margin)
+        lit = choose(0.0, inside, leg_gains(world, tile, leg, x, y, z), 0.0)
+        store(near, 2 * size + at, lit * carried)
+        for k in range(0 if clear else WIDTH):
+            if lane(lit, k) > 0.0:
+                near[2, at + k] *= along_leg(world, tile, leg, lane(x, k) + 0.0, lane(y, k) + 0.0, lane(z, k) + 0.0)
 
 
 @kernel
@@ -199,10 +218,16 @@ def light_tiles(
     points: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """Add what the legs of tiles' fans bring to `gains` [n + 8].
+    """Add what the legs of tiles' fans bring to `gains` [n].
 
-    `points` [3, n + 8] are the targets' x and y from the corner of their buckets, and their z. Both are float32.
+    `points` (float32 [4, n + 8]) are the targets' x and y from the corner of their buckets, z, and their index's bits.
     """
+    near = np.empty_like(points)
+    indices = near[3].view(np.uint32)
     for leg in legs:
         if max(leg.first, leg.landing) <= leg.last:
-            _light(world, skyline, tiles[leg.source], leg, buckets, points, gains)
+            place = footprint(skyline, leg, buckets, leg.landing)
+            count = _gather(place, buckets, points, near)
+            _light(world, tiles[leg.source], leg, place, buckets, near, count)
+            for k in range(count):
+                gains[indices[k]] += near[2, k]

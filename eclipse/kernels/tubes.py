@@ -2,7 +2,7 @@
 
 A tube that grows too large is split, and its children are launched anew to light what lies beyond that length.
 Only an overhang can send down a tube that has climbed away from the receivers. So most of those are dropped, and the
-rest go on as scouts: if one is turned back, its sector must be traced again with them all.
+rest go on as scouts: if one comes back to the receivers, its sector must be traced again with them all.
 """
 
 import math
@@ -70,7 +70,7 @@ class Room(NamedTuple):
     packets: np.ndarray  # PACKET
     beams: np.ndarray
     splashes: np.ndarray
-    counts: np.ndarray  # of beams, splashes, columns traced and scouts turned back
+    counts: np.ndarray  # of beams, splashes, columns traced and scouts that came back
 
 
 class _Stretch(NamedTuple):
@@ -194,6 +194,7 @@ def _leave_beams(
     blur = shot.step * (0.02 + abs(heading_of(sheet, lowest_bit(way.tubes))[2]) + 2.0 * WIDTH * column.half_height)
     first, last = _inside(sheet, shot.receivers, (margin, margin, blur), (none, none, way.rise), first, last)
     tubes = way.tubes & bits_at_most(first, last)
+    room.counts[RETURNS] += tubes & packet.returned != 0
     while tubes and room.counts[BEAMS] < len(room.beams):
         k, beam = lowest_bit(tubes), room.beams[room.counts[BEAMS]]
         tubes &= tubes - 1
@@ -237,7 +238,7 @@ def _reflect(
     if way.surface == MISS or packet.bounces == shot.bounces or not after.tubes:
         return False
     turned, leaving = _climbers(world, shot, sheet, column, way)
-    room.counts[RETURNS] += after.tubes & turned != 0
+    after.returned = packet.returned | turned
     if shot.thorough or room.counts[COLUMNS] % _SCOUTS == 0 or packet.bounces + 1 < shot.scatters:
         leaving = 0
     if packet.bounces >= shot.scatters and not after.tubes & ~leaving:

@@ -19,7 +19,7 @@ from eclipse.propagation.workers import joined
 Result = TypeVar("Result")
 
 _WEDGE = math.radians(20)  # the widest that a fan starts
-_PIECES = 24  # fans are dealt into this many piles, whatever the number of threads
+_MOST_PILES, _RUN = 24, 16  # fans are dealt so, whatever the number of threads
 _FLOOR_STEP = 10.0  # metres, or more to keep to this many nodes:
 _MOST_NODES = 1e6
 _FAINT = 1e-2  # the floor is this share of what is already there
@@ -130,9 +130,14 @@ def follow(
                 _scratch.legs = np.empty(2 * len(_scratch.legs), LEG)
             pile = pile[done:]
 
-    return link.workers.map(
-        lambda pile: use(batches(fans_of(pile))), np.array_split(sources, min(_PIECES, len(sources) or 1))
-    )
+    return link.workers.map(lambda pile: use(batches(fans_of(sources.take(pile)))), _deal(len(sources)))
+
+
+def _deal(count: int) -> list[np.ndarray]:
+    """Indices in piles of about equal work. Neighbours stay together in runs, as they meet the same edges."""
+    piles = min(_MOST_PILES, count // _RUN + 1)
+    pile = np.arange(count) // max(_RUN, count // (4 * piles)) % piles
+    return [np.flatnonzero(pile == k) for k in range(piles)]
 
 
 def landed(batches: Iterator[np.ndarray]) -> np.ndarray:

@@ -175,14 +175,15 @@ def _add_bundles(
 
 def _scattered(link: Link, area: Area, floor: Raster, tiles: np.ndarray) -> np.ndarray:
     (probes, buckets), layer = area.probes[1], area.zeros()
-    points = np.zeros((3, len(probes) + WIDTH), np.float32)
-    points[:, :-WIDTH] = (probes[:, :3] - (buckets.x, buckets.y, 0)).T
+    points = np.zeros((4, len(probes) + WIDTH), np.float32)
+    points[:3, :-WIDTH] = (probes[:, :3] - (buckets.x, buckets.y, 0)).T
+    points[3] = np.arange(points.shape[1], dtype=np.uint32).view(np.float32)
 
     def light(batches: Iterator[np.ndarray]) -> np.ndarray:
-        gains = np.zeros(points.shape[1], np.float32)
+        gains = np.zeros(len(probes), np.float32)
         for legs in batches:
             light_tiles(link.world, link.skyline, tiles, legs, buckets, points, gains)
-        return gains[:-WIDTH]
+        return gains
 
     x, y = tiles["point"][:, :2].T
     piles = follow(link, floor, np.lexsort((x, y // 24)), light, partial(tile_fans, link, tiles), finds_corners=False)

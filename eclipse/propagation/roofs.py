@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.bvh import MISS
-from eclipse.kernels.knife_edge import Cut
 from eclipse.kernels.lanes import WIDTH
 from eclipse.kernels.roof_walls import OPPOSITE_WALL_REACH, light_from_wall, light_off_walls
 from eclipse.kernels.roofs import (
@@ -15,14 +14,17 @@ from eclipse.kernels.roofs import (
     SECTORS,
     Panorama,
     antenna_gains,
+    count_from,
     file_by_sector,
     find_crests,
     light_over_roofs,
+    mark_between,
 )
 from eclipse.kernels.vectors import Record, Vector
 from eclipse.propagation.area import are_covered
 from eclipse.propagation.bvh import cast
 from eclipse.propagation.clutter import clutter_gain
+from eclipse.propagation.geometry import remember
 from eclipse.propagation.knife_edge import new_cut
 from eclipse.propagation.link import Link
 from eclipse.propagation.workers import spans
@@ -59,12 +61,13 @@ class Roofs:
         self.link = link
         self.reach = float(np.hypot(*np.abs(link.box[:, :2] - link.source[:2]).max(axis=0))) + 2 * OPPOSITE_WALL_REACH
         edges = link.skyline.edges
-        lines = np.array([edges[name] for name in ("x", "y", "z", "dx", "dy", "dz")], float)
-        nearest = _from_point(lines, link.source)[6]
-        self.lines = lines[:, nearest < self.reach]
-        walls = self._walls_in_sight(edges[(nearest < OPPOSITE_WALL_REACH) & (link.settings.max_interactions > 1)])
+        lines = remember(link.scene, "edge lines", None, lambda: _lines(edges))
+        nearest = _from_point(lines, link.source)[:, 6]
+        self.lines = lines.take(np.flatnonzero(nearest < self.reach), axis=0)
         own = link.workers.start(lambda: self._survey(link.source, self.lines))
+        walls = self._walls_in_sight(edges[(nearest < OPPOSITE_WALL_REACH) & (link.settings.max_interactions > 1)])
         self.mirrors, self.panorama = link.workers.map(self._mirror, walls), own()
+        self.most_edges = max(map(_most_edges, (self.panorama, *(mirror.panorama for mirror in self.mirrors))))
 
     def ways_to(self, points: np.ndarray, may_be_seen: np.ndarray) -> Ways:
         """The ways to `points` [n, 4]. Only where they `may_be_seen` [n] is a ray tried under arches and bridges."""
@@ -74,7 +77,7 @@ class Roofs:
         if link.scatters and link.settings.max_interactions > 1:
             diffuse = unshaded * (pieces > 2) * clutter_gain(link, points)
             if link.world.relief.heights.size > 4:
-                over_hills = self._ways(self._survey(link.source, np.empty((6, 0))), points, np.zeros_like(may_be_seen))
+                over_hills = self._ways(self._survey(link.source, np.empty((0, 6))), points, np.zeros_like(may_be_seen))
                 diffuse *= over_hills[:, 0] / np.maximum(over_hills[:, 1], 1e-37)
         return Ways(gain, diffuse, pieces == 1, table)
 
@@ -83,7 +86,9 @@ class Roofs:
 
         def light(span: tuple[int, int]) -> None:
             part = slice(*span)
-            light_over_roofs(world, knife, panorama, cut_for(panorama), points[part], may_be_seen[part], table[part])
+            light_over_roofs(
+                world, knife, panorama, new_cut(_most_edges(panorama)), points[part], may_be_seen[part], table[part]
+            )
 
         self.link.workers.map(light, spans(len(points), _POINTS_AT_ONCE))
         return table
@@ -95,7 +100,7 @@ class Roofs:
 
         def light(span: tuple[int, int]) -> None:
             ends, own = points[slice(*span)], gains[slice(*span)]
-            cut = cut_for(panorama, *(mirror.panorama for mirror in self.mirrors))
+            cut = new_cut(self.most_edges)
             for edge, mirrored in self.mirrors:
                 light_from_wall(world, knife, mirrored, cut, edge, link.source, patterns, ends, own)
             own[are_covered(link.scene, ends)] = 0  # nothing comes down through a roof
@@ -124,17 +129,17 @@ class Roofs:
         )
 
     def _survey(self, source: Vector, edges: np.ndarray, window: tuple[complex, complex] | None = None) -> Panorama:
-        """Some edges [6, n] and the hills round a point, or only those between two directions."""
+        """Some edges [n, 6] and the hills round a point, or only those between two directions."""
         lines, relief = _from_point(edges, source), self.link.world.relief
         if relief.heights.size > 4:
             strides = math.ceil(self.reach / max(HILL_STRIDE, relief.step))
             crests = np.empty((SECTORS * strides, 7))
-            lines = np.hstack([lines, crests[: find_crests(relief, source, strides, crests)].T])
-        for side, other in (window, window[::-1]) if window else ():
-            inward = 1j * side * np.sign((other * side.conjugate()).imag)
-            start = lines[0] * inward.real + lines[1] * inward.imag
-            lines = lines[:, np.maximum(start, start + lines[3] * inward.real + lines[4] * inward.imag) >= 0]
-        lines = np.ascontiguousarray(lines.T[np.argsort(np.abs(lines[6]), kind="stable")])
+            lines = np.vstack([lines, crests[: find_crests(relief, source, strides, crests)]])
+        if window:
+            right, left = window if (window[1] * window[0].conjugate()).imag > 0 else window[::-1]
+            mark_between(lines, right, left, between := np.empty(len(lines), bool))
+            lines = lines.take(np.flatnonzero(between), axis=0)
+        lines = lines.take(np.argsort(np.abs(lines[:, 6]), kind="stable"), axis=0)
 
         sizes = np.zeros(SECTORS, np.int64)
         file_by_sector(lines, sizes, np.empty(0, np.float32))
@@ -144,12 +149,17 @@ class Roofs:
         return Panorama(source, starts, blocks)
 
 
-def _from_point(lines: np.ndarray, point: Vector) -> np.ndarray:
-    """Edges [6, n] (start and extent) counted from a point, with their least distance in plan as a seventh row."""
-    (x, y, z), (dx, dy, dz) = lines[:3] - np.array(point)[:, None], lines[3:]
-    share = np.clip(-(x * dx + y * dy) / (dx * dx + dy * dy), 0, 1)
-    return np.array([x, y, z, dx, dy, dz, np.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2)])
+def _lines(edges: np.ndarray) -> np.ndarray:
+    """The start and extent [n, 6] of each edge."""
+    return np.column_stack([edges[name] for name in ("x", "y", "z", "dx", "dy", "dz")]).astype(float)
 
 
-def cut_for(*panoramas: Panorama) -> Cut:
-    return new_cut(max(int(np.diff(panorama.starts).max()) for panorama in panoramas) * WIDTH)
+def _from_point(edges: np.ndarray, point: Vector) -> np.ndarray:
+    lines = np.empty((len(edges), 7))
+    count_from(point, edges, lines)
+    return lines
+
+
+def _most_edges(panorama: Panorama) -> int:
+    """That one cut can meet."""
+    return int(np.diff(panorama.starts).max()) * WIDTH

@@ -11,8 +11,9 @@ from eclipse.kernels.skyline import CORNER
 from eclipse.kernels.tube_outputs import BEAM, SPLASH
 from eclipse.propagation.area import are_covered
 from eclipse.propagation.geometry import as_vector
+from eclipse.propagation.knife_edge import new_cut
 from eclipse.propagation.link import Link
-from eclipse.propagation.roofs import Roofs, cut_for
+from eclipse.propagation.roofs import Roofs
 from eclipse.propagation.route_table import RouteTable, blank_shapes, collect, shapes_at
 from eclipse.propagation.specular import shoot
 from eclipse.propagation.workers import joined
@@ -51,7 +52,7 @@ def specular_routes(link: Link, targets: Targets) -> tuple[RouteTable, np.ndarra
 def roof_routes(link: Link, points: np.ndarray) -> list[RouteTable]:
     """The ways in the vertical plane, direct or with a wall at either end too, and what roofs scatter along them."""
     roofs, covered, targets, parts = Roofs(link), are_covered(link.scene, points), [], []
-    cut = cut_for(roofs.panorama, *(mirror.panorama for mirror in roofs.mirrors))
+    cut = new_cut(roofs.most_edges)
     for index, point in enumerate(points):
         shapes = blank_shapes(link, _MOST_ROOF_PATHS, _MOST_ROOF_EDGES + 1)
         count = shape_roof_paths(link.world, link.street, link.skyline, roofs.panorama, cut, as_vector(point), shapes)

@@ -16,12 +16,13 @@ from eclipse.kernels.tubes import BEAMS, RETURNS, SPLASHES, WEDGE, Room, Shot, t
 from eclipse.kernels.world import World
 from eclipse.propagation.link import Link
 from eclipse.propagation.settings import MOST_INTERACTIONS
-from eclipse.propagation.workers import filled, spans
+from eclipse.propagation.workers import spans
 from eclipse.radio.terminal import Receiver, Transmitter
 from eclipse.scene.scene import Scene
 
 _WEDGES_A_SECTOR = 4
 _SECTORS_AT_ONCE = 45  # their beams are in memory together
+_ROOM = 1 << 16  # patches, beams and splashes to begin with
 UNPOLARISED = np.tile(np.array([0.5, 0.5, 0.0], np.float32), (AZIMUTHS + 1, ELEVATIONS + 1, 1))  # an isotropic pattern
 _scratch = threading.local()
 
@@ -69,18 +70,24 @@ def _pattern(mounted: Receiver, north: float) -> np.ndarray:
 
 def _trace(world: World, shot: Shot, wedges: np.ndarray, patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The beams and splashes of some wedges, which all have the same `patches` [4, n]."""
-    room = getattr(_scratch, "room", None) or _room(1 << 15)
+    room = getattr(_scratch, "room", None) or _room(_ROOM)
     while room.patches.shape[1] <= patches.shape[1]:
-        room = _room(4 * len(room.beams))
+        room = _room(4 * room.patches.shape[1])
     while True:
         room.wedges[: len(wedges)], room.patches[:4, : patches.shape[1]] = wedges, patches
         if not trace_tubes(world, shot, room, len(wedges)):
-            room = _room(4 * len(room.beams))
+            room = _room(4 * max(room.patches.shape[1], len(room.beams), len(room.splashes)))
         elif room.counts[RETURNS] and not shot.thorough:
             shot = shot._replace(thorough=True)
         else:
-            _scratch.room = room
-            return filled(room.beams, room.counts[BEAMS]), filled(room.splashes, room.counts[SPLASHES])
+            beams, splashes = room.counts[BEAMS], room.counts[SPLASHES]
+            _scratch.room = room._replace(beams=_rest(room.beams, beams), splashes=_rest(room.splashes, splashes))
+            return room.beams[:beams], room.splashes[:splashes]
+
+
+def _rest(records: np.ndarray, used: int) -> np.ndarray:
+    """Room for the next sector, so that this one's records need not be copied."""
+    return records[used:] if len(records) >= 4 * used + _ROOM // 4 else np.empty(max(_ROOM, 6 * used), records.dtype)
 
 
 def _room(size: int) -> Room:

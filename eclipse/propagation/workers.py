@@ -30,13 +30,8 @@ def spans(count: int, size: int) -> list[tuple[int, int]]:
     return [(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-def filled(records: np.ndarray, count: int) -> np.ndarray:
-    """A copy of the first records, made as bytes: NumPy copies structured arrays field by field, which is slow."""
-    return records[:count].view(np.uint8).copy().view(records.dtype)
-
-
 def joined(parts: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
-    """Arrays of records, one after the other."""
+    """Arrays of records, one after the other. They go as bytes: NumPy copies records field by field, which is slow."""
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(dtype)
 
 
