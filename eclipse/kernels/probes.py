@@ -35,10 +35,14 @@ def place_probes(in_the_open: np.ndarray, block: int, chosen: np.ndarray) -> Non
 
 
 @inline
-def _between(cell: int, block: int) -> tuple[int, float]:
-    """The entry of `Probes.grid` before a cell along one axis, and the cell's share of the way to the next."""
-    place = (cell + 0.5) / block + 0.5
-    return int(place), place - int(place)
+def _cells_after(entry: int, block: int, count: int) -> range:
+    """Along one axis, the cells between an entry of `Probes.grid` and the next."""
+    return range(max((entry - 1) * block + block // 2, 0), min(entry * block + block // 2, count))
+
+
+@inline
+def _value(probes: Probes, values: np.ndarray, i: int, j: int) -> float:
+    return values[probes.grid[i, j]] if probes.grid[i, j] >= 0 else 0.0
 
 
 @helper
@@ -60,8 +64,8 @@ def link_probes(bvh: Bvh, cells: Cells, in_the_open: np.ndarray, probes: Probes,
     for i in range(band[0], band[1]):
         for j in range(probes.grid.shape[1] - 1):
             clear = _see_each_other(bvh, probes, i, j)
-            for row in range(max((i - 1) * block + block // 2, 0), min(i * block + block // 2, cells.rows)):
-                for column in range(max((j - 1) * block + block // 2, 0), min(j * block + block // 2, cells.columns)):
+            for row in _cells_after(i, block, cells.rows):
+                for column in _cells_after(j, block, cells.columns):
                     for k in range(4 if in_the_open[row, column] else 0):
                         probe, here = probes.grid[i + k // 2, j + k % 2], centre(cells, row, column)
                         if probe >= 0 and (clear or sees(bvh, here, vector(probes.points[probe]), 0.0)):
@@ -69,38 +73,36 @@ def link_probes(bvh: Bvh, cells: Cells, in_the_open: np.ndarray, probes: Probes,
 
 
 @inline
-def _round_cell(probes: Probes, values: np.ndarray, row: int, column: int, k: int) -> tuple[float, float]:
-    """The value of the kth probe round a cell, and its weight there: 0 if the cell does not see it."""
-    (i, north), (j, east) = _between(row, probes.block), _between(column, probes.block)
-    weight = (north if k // 2 else 1.0 - north) * (east if k % 2 else 1.0 - east) + 1e-6
-    return (values[probes.grid[i + k // 2, j + k % 2]], weight) if probes.usable[row, column] >> k & 1 else (0.0, 0.0)
+def _blend_cell(four: tuple[float, ...], usable: int, north: float, east: float) -> tuple[float, float]:
+    """A cell's value from those of the probes round it, and the brightest of them if another is in its shadow."""
+    weights = (1.0 - north) * (1.0 - east), (1.0 - north) * east, north * (1.0 - east), north * east
+    top = lit = lit_weight = dark = dark_weight = 0.0
+    for k in range(4):
+        top = max(top, four[k] * (usable >> k & 1))
+    for k in range(4):
+        weight = (weights[k] + 1e-6) * (usable >> k & 1)
+        bright = weight * (four[k] >= _CLIFF * top)
+        lit, lit_weight = lit + bright * four[k], lit_weight + bright
+        dark, dark_weight = dark + (weight - bright) * four[k], dark_weight + (weight - bright)
+    return lit / lit_weight if lit_weight > dark_weight else dark / dark_weight, top * (dark_weight > 1e-3)
 
 
 @kernel
 def blend(probes: Probes, values: np.ndarray, band: tuple[int, int], layer: np.ndarray, cliffs: np.ndarray) -> None:
-    """Add `values` [probe], interpolated, to the rows `band` of `layer` [rows, columns].
+    """Add `values` [probe], interpolated, to the cells of `layer` that follow the rows `band` of `probes.grid`.
 
-    A cell on the edge of a shadow takes the side that is nearer, and the level of the bright one is put in `cliffs`.
+    A cell on the edge of a shadow takes the side that is nearer. The bright side's level goes into `cliffs`, if any.
     """
-    for row in range(band[0], band[1]):
-        for column in range(layer.shape[1]):
-            if probes.usable[row, column]:
-                four = (
-                    _round_cell(probes, values, row, column, 0),
-                    _round_cell(probes, values, row, column, 1),
-                    _round_cell(probes, values, row, column, 2),
-                    _round_cell(probes, values, row, column, 3),
-                )
-                top, lit, lit_weight, dark, dark_weight = (
-                    max(four[0][0], four[1][0], four[2][0], four[3][0]),
-                    0.0,
-                    0.0,
-                    0.0,
-                    0.0,
-                )
-                for value, weight in four:
-                    bright = weight * (value >= _CLIFF * top)
-                    lit, lit_weight = lit + bright * value, lit_weight + bright
-                    dark, dark_weight = dark + (weight - bright) * value, dark_weight + (weight - bright)
-                layer[row, column] += lit / lit_weight if lit_weight > dark_weight else dark / dark_weight
-                cliffs[row, column] = top * (dark_weight > 1e-3)
+    block = probes.block
+    for i in range(band[0], band[1]):
+        for j in range(probes.grid.shape[1] - 1):
+            south = _value(probes, values, i, j), _value(probes, values, i, j + 1)
+            four = south[0], south[1], _value(probes, values, i + 1, j), _value(probes, values, i + 1, j + 1)
+            for row in _cells_after(i, block, len(layer) if max(four) > 0.0 else 0):
+                for column in _cells_after(j, block, layer.shape[1]):
+                    if probes.usable[row, column]:
+                        north, east = (row + 0.5) / block + 0.5 - i, (column + 0.5) / block + 0.5 - j
+                        value, cliff = _blend_cell(four, probes.usable[row, column], north, east)
+                        layer[row, column] += value
+                        if cliff > 0.0 and cliffs.size:
+                            cliffs[row, column] = cliff

@@ -64,7 +64,7 @@ def opposite_walls(skyline: Skyline, source: Vector, target: Vector, walls: np.n
     return count
 
 
-@helper
+@inline
 def off_wall(
     world: World, knife: Knife, panorama: Panorama, cut: Cut, edge: Record, target: Vector
 ) -> tuple[Way, Vector]:
@@ -84,7 +84,7 @@ def off_wall(
     return way_along(world, knife, panorama, cut, count, spans, towards, (point, target)), point
 
 
-@helper
+@inline
 def from_wall(
     world: World, knife: Knife, panorama: Panorama, cut: Cut, edge: Record, source: Vector, target: Vector
 ) -> tuple[Way, Vector]:

@@ -167,8 +167,6 @@ def _absorbed(
     world: World, panorama: Panorama, cut: Cut, spans: int, east: float, north: float, ends: tuple[Vector, Vector]
 ) -> float:
     """What foliage and gas leave along the string up to its last edge, and from there through both `ends`."""
-    if world.medium.gas == 0.0 and world.canopy.heights.size == 0:
-        return 1.0
     depth, length, start = 0.0, 0.0, panorama.source
     for index in range(1, spans + 2):
         end = string_point(panorama, cut, index, east, north) if index < spans else ends[index - spans]
@@ -187,7 +185,7 @@ class Way(NamedTuple):
     elevation: float  # at the transmitter
 
 
-@helper
+@inline
 def way_along(
     world: World,
     knife: Knife,
@@ -200,12 +198,13 @@ def way_along(
 ) -> Way:
     """The way along a cut's string, which goes on from its last edge through both `ends`."""
     gain = min(gain_at_one_metre(world.medium) / (towards.distance**2 + cut.string[spans, 1] ** 2), 1.0)
-    gain *= _absorbed(world, panorama, cut, spans, towards.east, towards.north, ends)
+    if world.medium.gas > 0.0 or world.canopy.heights.size:
+        gain *= _absorbed(world, panorama, cut, spans, towards.east, towards.north, ends)
     shaded = gain * row_gain(knife, cut, count, spans, world.medium.wavelength)
     return Way(shaded, gain, spans, towards.azimuth, math.atan2(cut.string[1, 1], cut.string[1, 0]))
 
 
-@helper
+@inline
 def over_roofs(world: World, knife: Knife, panorama: Panorama, cut: Cut, target: Vector, may_be_seen: bool) -> Way:
     """The direct path, dimmed by the edges that it passes closely, or else the path over the roofs."""
     towards, height = bearing(panorama.source, target), target[2] - panorama.source[2]

@@ -83,6 +83,10 @@ def absorb(world: World, step: float, beams: np.ndarray, count: int, start: floa
     beam = beams[count - 1]
     image, heading, whole = vector(beam.image), beam_heading(beam), vector(beam.power)
     length, last, far, gain = beam.first + 0.5 * step, beam.last, beam.far, 0.0
+    ends = along(image, heading, start), along(image, heading, max(last, length))
+    if world.medium.gas == 0.0 and foliage_depth(world.canopy, ends[0], ends[1]) == 0.0:
+        put(beam.power, scaled(whole, foliage_gain(world.medium, depth)))
+        return count
     while gain == 0.0 or length < last - step:
         if length > start:
             depth += foliage_depth(world.canopy, along(image, heading, start), along(image, heading, length))

@@ -18,7 +18,7 @@ from eclipse.kernels.world import Raster
 from eclipse.propagation.area import probe_spacing
 from eclipse.propagation.fans import floor_at, follow, spread_fans
 from eclipse.propagation.link import Link
-from eclipse.propagation.route_table import blank_shapes
+from eclipse.propagation.route_table import blank_shapes, shapes_at
 from eclipse.propagation.skyline import corners_of
 from eclipse.propagation.workers import joined
 
@@ -26,7 +26,7 @@ _MOST_ARRIVALS = 2 * WIDTH  # the strongest that are kept for each side of a cor
 _LIT_SIDE = math.radians(50)  # how far from its shadow a corner can dim the direct ray
 _OWN_WALLS = 0.15  # metres from a corner
 _CLEARANCE = 0.05  # metres by which the line of sight to a corner passes it
-_WORTH = 20.0  # an arrival must be this far above the floor, since nearly all of a shadow gets less than 1 / 20 of it
+_WORTH = 60.0  # an arrival must be this far above the floor, since nearly all of a shadow gets less than 1 / 60 of it
 
 
 class Generation(NamedTuple):
@@ -46,7 +46,7 @@ class CornerTracer:
         self.drops = link.source[2] - self.corners.targets.points[:, 3] - link.heights[0]
         sighted, reflected = self._sighted(), self._reflected()
         self.in_sight = sighted[0]
-        self.generations = [self._bundle(*self._join([sighted, reflected]))]
+        self.generations = [self._bundle(np.zeros(1, ARRIVAL), [sighted, reflected])]
 
     def trace(self, use: Callable[[Generation, Iterator[np.ndarray]], Any]) -> Iterator[list]:
         """For each generation, what `use` makes of each pile of its legs."""
@@ -55,7 +55,8 @@ class CornerTracer:
             results = follow(self.link, self.floor, self._bundle_fans(generation), partial(self._use, use, left > 0))
             yield [result for result, _ in results]
             if left:
-                self.generations.append(self._bundle(*self._join([part for _, found in results for part in found])))
+                found = [part for _, parts in results for part in parts]
+                self.generations.append(self._bundle(generation.arrivals, found))
 
     def _use(self, use: Callable, goes_on: bool, batches: Iterator[np.ndarray]) -> tuple[Any, list]:
         """What `use` makes of a pile of the latest generation's legs, and the arrivals of the next."""
@@ -134,8 +135,7 @@ class CornerTracer:
         arrivals = arrivals.take(np.flatnonzero(matters & wanted(arrivals, legs)))
         walls = np.empty((len(arrivals), link.settings.max_interactions), np.int32)
         walls_of(legs, arrivals["leg"].copy(), walls)
-        real = np.flatnonzero(self._are_real(generation.arrivals.take(arrivals["parent"]), walls, arrivals))
-        return arrivals.take(real), walls[real]
+        return arrivals, walls
 
     def _are_real(self, before: np.ndarray, walls: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
         """Whether each arrival's own ray is free. Fans follow only their axes, and a false arrival lights a street."""
@@ -147,7 +147,9 @@ class CornerTracer:
             points[:, 2] = link.source[2] + (slope * own["length"])[chosen]
             shapes.vertices[rows[chosen], vertex[chosen]] = points
             shapes.events[rows[chosen], vertex[chosen]] = FIRST_CORNER - own["corner"][chosen]
-        shape_hops(link.world, self.corners.records, shapes)
+        link.workers.by_rows(
+            lambda part: shape_hops(link.world, self.corners.records, shapes_at(shapes, part)), len(rows)
+        )
         return (shapes.gains > 0) | (arrivals["interactions"] == 1)
 
     def _usual_slope(self, arrivals: np.ndarray) -> np.ndarray:
@@ -160,7 +162,11 @@ class CornerTracer:
         none = np.empty((0, self.link.settings.max_interactions), np.int32)
         return joined((part[0] for part in found), ARRIVAL), np.concatenate([none, *(part[1] for part in found)])
 
-    def _bundle(self, arrivals: np.ndarray, walls: np.ndarray) -> Generation:
+    def _bundle(self, earlier: np.ndarray, found: list[tuple[np.ndarray, np.ndarray]]) -> Generation:
+        """The generation that follows the `earlier` arrivals."""
+        arrivals, walls = self._join(found)
+        real = np.flatnonzero(self._are_real(earlier.take(arrivals["parent"]), walls, arrivals))
+        arrivals, walls = arrivals.take(real), walls[real]
         side = 2 * arrivals["corner"] + (arrivals["turn"] > 0)
         order = np.lexsort((-arrivals["strength"] * np.minimum(arrivals["shadow"], 0.3), side))
         rank = np.arange(len(order)) - np.searchsorted(side[order], side[order])

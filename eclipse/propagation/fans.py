@@ -23,7 +23,7 @@ _MOST_PILES, _RUN = 24, 16  # fans are dealt so, whatever the number of threads
 _FLOOR_STEP = 10.0  # metres, or more to keep to this many nodes:
 _MOST_NODES = 1e6
 _FAINT = 1e-2  # the floor is this share of what is already there
-_BUSY = 3000  # roof edges; with fewer, weak paths are cheap and are followed further
+_BUSY = 1000  # roof edges; with fewer, weak paths are cheap and are followed further
 _scratch = threading.local()
 
 
@@ -119,6 +119,8 @@ def follow(
     skims = not finds_corners and world.relief.heights.size <= 4  # hills are found leg by leg
     terms = Terms(lowest, highest, link.heights[0], link.fence, goal, skims, floor)
 
+    piles = _deal(len(sources), _MOST_PILES // (1 + finds_corners))  # the search for corners costs each pile more
+
     def batches(pile: np.ndarray) -> Iterator[np.ndarray]:
         while len(pile):
             if not hasattr(_scratch, "legs"):
@@ -130,12 +132,12 @@ def follow(
                 _scratch.legs = np.empty(2 * len(_scratch.legs), LEG)
             pile = pile[done:]
 
-    return link.workers.map(lambda pile: use(batches(fans_of(sources.take(pile)))), _deal(len(sources)))
+    return link.workers.map(lambda pile: use(batches(fans_of(sources.take(pile)))), piles)
 
 
-def _deal(count: int) -> list[np.ndarray]:
+def _deal(count: int, most: int) -> list[np.ndarray]:
     """Indices in piles of about equal work. Neighbours stay together in runs, as they meet the same edges."""
-    piles = min(_MOST_PILES, count // _RUN + 1)
+    piles = min(most, count // _RUN + 1)
     pile = np.arange(count) // max(_RUN, count // (4 * piles)) % piles
     return [np.flatnonzero(pile == k) for k in range(piles)]
 

@@ -26,6 +26,7 @@ from eclipse.propagation.workers import joined
 
 MECHANISMS = ("direct", "reflected", "roof", "corner", "scattered")
 PART_OF = {"ground": "reflected", "wall": "roof", "clutter": "scattered"}  # layers that are no mechanism themselves
+_NO_CLIFFS = np.empty((0, 0), np.float32)
 _TILE_SLOPE = 1.0  # dB a metre by which the floor rises away from a dark place
 _CORNER_SLOPE = 0.2  # for corners and 1 m cells, which show their thin, far-reaching rims; more for larger cells
 
@@ -46,8 +47,8 @@ def light_area(link: Link, area: Area, patterns: list[np.ndarray]) -> Iterator[d
         layers = {"direct": tubes[DIRECT], "ground": tubes[GROUND], "reflected": tubes[REFLECTED]}
         if link.diffracts:
             layers = _with_roofs(area, tubes, ways, pattern)
-            layers["wall"] = area.zeros()
-            cliffs = _blend(link, area, at_probes[index], layers["wall"])
+            layers["wall"], cliffs = area.zeros(), area.zeros()
+            _blend(link, area, at_probes[index], layers["wall"], cliffs)
         if link.scatters:
             tiles = coarsen(link, make_tiles(link, splashes, groups(), pattern))
             floor = floor_for_map(link, _levels(link, area, layers), _TILE_SLOPE)
@@ -59,11 +60,10 @@ def light_area(link: Link, area: Area, patterns: list[np.ndarray]) -> Iterator[d
         yield layers
 
 
-def _blend(link: Link, area: Area, values: np.ndarray, layer: np.ndarray) -> np.ndarray:
-    """Add the values at the probes to a layer. Returns [y, x] the bright side's level on the edges of shadows."""
-    cliffs, probes = area.zeros(), area.probes[0]
-    link.workers.map(lambda band: blend(probes, values, band, layer, cliffs), link.workers.bands(len(layer)))
-    return cliffs
+def _blend(link: Link, area: Area, values: np.ndarray, layer: np.ndarray, cliffs: np.ndarray = _NO_CLIFFS) -> None:
+    """Add the values at the probes to a layer. `cliffs` [y, x] gets the bright side's level on the edges of shadows."""
+    probes = area.probes[0]
+    link.workers.map(lambda band: blend(probes, values, band, layer, cliffs), link.workers.bands(len(probes.grid) - 1))
 
 
 def _sharpen_walls(
@@ -87,8 +87,7 @@ def _total_at(layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
 
 def _specular(link: Link, area: Area, patterns: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
     """The layers [3, y, x] of `kernels.beams` for each antenna, and the splashes."""
-    layers, splashes, world = [area.zeros(3) for _ in patterns], [], link.world
-
+    blank, splashes, world = link.workers.start(lambda: [area.zeros(3) for _ in patterns]), [], link.world
     blur = min(1.55 * link.shot.step - link.shot.widest, link.shot.step)  # wide tubes smear a beam's rim by themselves
 
     def with_rows(beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +100,8 @@ def _specular(link: Link, area: Area, patterns: list[np.ndarray]) -> tuple[list[
             for pattern, own in zip(patterns, layers, strict=True):
                 light_beams(world, beams, rows, pattern, area.cells, blur, band, own)
 
-    for parts, more in shoot(link, with_rows):
+    for parts, more in shoot(link, link.shot, with_rows):
+        layers = blank()
         link.workers.map(partial(light_all, parts), link.workers.bands(area.cells.rows))
         splashes += more
     # A beam lights a cell by area, so it can reach a centre just behind a wall.
@@ -136,7 +136,8 @@ def _with_roofs(area: Area, tubes: np.ndarray, ways: Ways, pattern: np.ndarray) 
 
 def _add_corners(link: Link, area: Area, pattern: np.ndarray, seen: np.ndarray, layers: dict[str, np.ndarray]) -> None:
     slope = min(_CORNER_SLOPE * max(link.settings.step, 1.0) ** 2, _TILE_SLOPE)
-    tracer = CornerTracer(link, floor_for_map(link, _levels(link, area, layers), slope), pattern)
+    levels = _levels(link, area, layers)
+    tracer = CornerTracer(link, floor_for_map(link, levels, slope), pattern)
     gains, shade = np.zeros((2, len(seen)), np.float32)
     legs = joined(follow(link, tracer.floor, tracer.first_fans(), landed), LEG)
     light = partial(light_first_corners, link.world, link.skyline, link.street, pattern, tracer.in_sight, legs)
@@ -144,11 +145,11 @@ def _add_corners(link: Link, area: Area, pattern: np.ndarray, seen: np.ndarray, 
     factor, layers["corner"] = 1 + area.spread(shade * seen), area.spread(gains)
     layers["direct"] *= factor
     layers["ground"] *= factor
-    levels = _levels(link, area, layers)
     for piles in tracer.trace(lambda _, batches: landed(batches)):
         _add_bundles(link, area, tracer.generations[-1].bundles, joined(piles, LEG), levels, layers["corner"])
-        levels = _levels(link, area, layers)
-        tracer.floor = floor_for_map(link, levels, slope)
+        if len(tracer.generations) < link.settings.max_corners:
+            levels = _levels(link, area, layers)
+            tracer.floor = floor_for_map(link, levels, slope)
 
 
 def _by_bands(link: Link, targets: Targets, light: Callable[[Targets], None]) -> None:

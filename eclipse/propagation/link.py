@@ -27,6 +27,7 @@ from eclipse.scene.scene import Scene
 _SURROUNDINGS = 500.0  # metres of the scene round the receivers and the transmitter that can reflect into the map
 
 ECHOES = 1  # reflections before scattering, or after it; more are thin, faint beams that speckle the map
+_SMALL_SCENE = 1000  # triangles; with fewer, no tube is dropped for having climbed away
 _KERB = 10.0  # metres beyond the outermost wall that still belong to a scene
 
 
@@ -44,7 +45,7 @@ class Link:
     def world(self) -> World:
         return world_of(self.scene, self.frequency, self.settings.scattering)
 
-    @property
+    @made_once
     def skyline(self) -> Skyline:
         return skyline_of(self.scene)
 
@@ -76,7 +77,7 @@ class Link:
             receivers=(as_vector(self.box[0]), as_vector(self.box[1])),
             fence=self.fence,
             scatters=(ECHOES + 1) * self.settings.scattering,
-            thorough=False,
+            thorough=len(self.scene.triangles) < _SMALL_SCENE,
         )
 
     @made_once

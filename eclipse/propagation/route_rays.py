@@ -41,7 +41,7 @@ def specular_routes(link: Link, targets: Targets) -> tuple[RouteTable, np.ndarra
         return shaped(finds["target"][once], shapes_at(shapes, which[once]))
 
     tables = [shaped(np.arange(receivers), blank_shapes(link, receivers))]
-    for parts, more in shoot(link, np.asarray):
+    for parts, more in shoot(link, link.shot._replace(thorough=True), np.asarray):
         tables += link.workers.map(refine, [joined(parts[k::4], BEAM) for k in range(4)])
         splashes += more
     table = RouteTable.join(tables)

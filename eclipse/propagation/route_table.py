@@ -85,7 +85,7 @@ def levels_of(tables: list[RouteTable], receivers: int) -> np.ndarray:
     return np.sum([np.bincount(table.target, table.power, receivers) for table in tables], axis=0)
 
 
-def shapes_at(shapes: Shapes, rows: np.ndarray) -> Shapes:
+def shapes_at(shapes: Shapes, rows: np.ndarray | slice) -> Shapes:
     return Shapes(*(part[rows] for part in shapes))
 
 

@@ -27,7 +27,7 @@ UNPOLARISED = np.tile(np.array([0.5, 0.5, 0.0], np.float32), (AZIMUTHS + 1, ELEV
 _scratch = threading.local()
 
 
-def shoot(link: Link, use: Callable[[np.ndarray], Any]) -> Iterator[tuple[list, list]]:
+def shoot(link: Link, shot: Shot, use: Callable[[np.ndarray], Any]) -> Iterator[tuple[list, list]]:
     """What `use` makes of each sector's beams, and its splashes: a few sectors at a time, always in the same order."""
     spacing = link.settings.spacing
     around, upward = math.ceil(360 / spacing - 1e-9), math.ceil(180 / spacing - 1e-9)
@@ -39,7 +39,7 @@ def shoot(link: Link, use: Callable[[np.ndarray], Any]) -> Iterator[tuple[list, 
     sectors = [wedges[first:last] for first, last in spans(around, _WEDGES_A_SECTOR)]
 
     def trace(sector: np.ndarray) -> tuple[Any, np.ndarray]:
-        beams, splashes = _trace(link.world, link.shot, sector, patches)
+        beams, splashes = _trace(link.world, shot, sector, patches)
         return use(beams), splashes
 
     for first, last in spans(len(sectors), _SECTORS_AT_ONCE):
