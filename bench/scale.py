@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
@@ -49,6 +50,7 @@ def cost231(share: float) -> Case:
 
 def measure(make: Any, size: float, on_dask: bool) -> tuple[int, int, float, float, float]:
     """Triangles, sites, seconds, peak GB and file MB. The peak needs a fresh process, and omits Dask's workers."""
+    warnings.simplefilter("ignore", eclipse.EclipseWarning)
     with ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "out.h5")
         client = None

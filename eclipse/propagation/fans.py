@@ -23,6 +23,7 @@ _MOST_PILES, _RUN = 24, 16  # fans are dealt so, whatever the number of threads
 _FLOOR_STEP = 10.0  # metres, or more to keep to this many nodes:
 _MOST_NODES = 1e6
 _FAINT = 1e-2  # the floor is this share of what is already there
+STEEPEST = 1.0  # dB a metre by which the floor of a map rises, at most, away from a dark place
 _BUSY = 1000  # roof edges; with fewer, weak paths are cheap and are followed further
 _scratch = threading.local()
 

@@ -1,69 +1,57 @@
 """Lights the cells of a map, one mechanism after the other. Gains here are linear."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 
 from eclipse.kernels.beams import DIRECT, GROUND, REFLECTED, find_rows, light_beams
-from eclipse.kernels.corners import light_bundles, light_first_corners, mark_leading
 from eclipse.kernels.lanes import WIDTH
-from eclipse.kernels.legs import LEG, Targets
-from eclipse.kernels.probes import blend
 from eclipse.kernels.scatter import light_tiles
 from eclipse.kernels.tube_outputs import SPLASH
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import Area
-from eclipse.propagation.corners import CornerTracer
-from eclipse.propagation.fans import floor_for_map, follow, landed, local_levels
+from eclipse.propagation.corner_layer import add_corners
+from eclipse.propagation.fans import STEEPEST, floor_for_map, follow
 from eclipse.propagation.link import Link
+from eclipse.propagation.probe_layers import add_blended, levels_so_far, total_at
 from eclipse.propagation.roofs import Roofs, Ways
 from eclipse.propagation.scatter import coarsen, group_splashes, make_tiles, tile_fans
 from eclipse.propagation.skyline import corners_of
 from eclipse.propagation.specular import shoot
-from eclipse.propagation.targets import rows_of
 from eclipse.propagation.workers import joined
 
 MECHANISMS = ("direct", "reflected", "roof", "corner", "scattered")
 PART_OF = {"ground": "reflected", "wall": "roof", "clutter": "scattered"}  # layers that are no mechanism themselves
-_NO_CLIFFS = np.empty((0, 0), np.float32)
-_TILE_SLOPE = 1.0  # dB a metre by which the floor rises away from a dark place
-_CORNER_SLOPE = 0.2  # for corners and 1 m cells, which show their thin, far-reaching rims; more for larger cells
 
 
 def light_area(link: Link, area: Area, patterns: list[np.ndarray]) -> Iterator[dict[str, np.ndarray]]:
     """For each antenna, the path gain [y, x] of each layer that is switched on."""
     link.workers.start(lambda: area.probes if link.diffracts or link.scatters else area.in_the_open)
     if link.diffracts:
-        link.workers.start(lambda: corners_of(link.scene))  # only a scene's first site has this to do
+        link.workers.start(lambda: (area.targets, corners_of(link.scene)))  # only the first site has this to do
     specular, splashes = _specular(link, area, patterns)
     if link.scatters:
-        groups = link.workers.start(lambda: group_splashes(link, splashes))
+        tiles = link.workers.start(lambda: _tiles(link, splashes, patterns))
     if link.diffracts:
         roofs = Roofs(link)
         ways = _vertical_plane(roofs, area, specular[0][DIRECT])
-        at_probes = roofs.by_walls(area.probes[1].points, np.array(patterns))
+        at_probes = cache(lambda: roofs.by_walls(area.probes[1].points, np.array(patterns)))
     for index, (pattern, tubes) in enumerate(zip(patterns, specular, strict=True)):
         layers = {"direct": tubes[DIRECT], "ground": tubes[GROUND], "reflected": tubes[REFLECTED]}
         if link.diffracts:
-            layers = _with_roofs(area, tubes, ways, pattern)
-            layers["wall"], cliffs = area.zeros(), area.zeros()
-            _blend(link, area, at_probes[index], layers["wall"], cliffs)
+            with_roofs = link.workers.start(partial(_with_roofs, area, tubes, ways, pattern))
+            wall, cliffs = area.zeros(2)
+            add_blended(link, area, at_probes()[index], wall, cliffs)
+            layers = with_roofs() | {"wall": wall}
         if link.scatters:
-            tiles = coarsen(link, make_tiles(link, splashes, groups(), pattern))
-            floor = floor_for_map(link, _levels(link, area, layers), _TILE_SLOPE)
-            layers["scattered"] = _scattered(link, area, floor, tiles)
+            floor = floor_for_map(link, levels_so_far(link, area, layers), STEEPEST)
+            layers["scattered"] = _scattered(link, area, floor, tiles()[index])
         if link.diffracts and link.settings.max_corners:
-            _add_corners(link, area, pattern, ways.direct, layers)
+            add_corners(link, area, pattern, ways.direct, layers)
         if link.diffracts:
             _sharpen_walls(roofs, area, pattern, cliffs, layers)
         yield layers
-
-
-def _blend(link: Link, area: Area, values: np.ndarray, layer: np.ndarray, cliffs: np.ndarray = _NO_CLIFFS) -> None:
-    """Add the values at the probes to a layer. `cliffs` [y, x] gets the bright side's level on the edges of shadows."""
-    probes = area.probes[0]
-    link.workers.map(lambda band: blend(probes, values, band, layer, cliffs), link.workers.bands(len(probes.grid) - 1))
 
 
 def _sharpen_walls(
@@ -71,18 +59,9 @@ def _sharpen_walls(
 ) -> None:
     """Trace the roof paths off walls cell by cell at the edges of their beams, where little else arrives."""
     cells = np.flatnonzero(cliffs)
-    others = _total_at({name: layer for name, layer in layers.items() if name != "wall"}, cells)
+    others = total_at({name: layer for name, layer in layers.items() if name != "wall"}, cells)
     cells = cells[cliffs.take(cells) > 2 * others]
     layers["wall"].put(cells, roofs.by_walls(area.points(cells), pattern[None])[0])
-
-
-def _levels(link: Link, area: Area, layers: dict[str, np.ndarray]) -> Raster:
-    probes, targets = area.probes
-    return local_levels(link, targets.points, _total_at(layers, probes.cells))
-
-
-def _total_at(layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
-    return np.sum([layer.take(cells) for layer in layers.values()], axis=0)
 
 
 def _specular(link: Link, area: Area, patterns: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -134,44 +113,9 @@ def _with_roofs(area: Area, tubes: np.ndarray, ways: Ways, pattern: np.ndarray) 
     }
 
 
-def _add_corners(link: Link, area: Area, pattern: np.ndarray, seen: np.ndarray, layers: dict[str, np.ndarray]) -> None:
-    slope = min(_CORNER_SLOPE * max(link.settings.step, 1.0) ** 2, _TILE_SLOPE)
-    levels = _levels(link, area, layers)
-    tracer = CornerTracer(link, floor_for_map(link, levels, slope), pattern)
-    gains, shade = np.zeros((2, len(seen)), np.float32)
-    legs = joined(follow(link, tracer.floor, tracer.first_fans(), landed), LEG)
-    light = partial(light_first_corners, link.world, link.skyline, link.street, pattern, tracer.in_sight, legs)
-    _by_bands(link, area.targets, lambda cells: light(cells, seen, gains, shade))
-    factor, layers["corner"] = 1 + area.spread(shade * seen), area.spread(gains)
-    layers["direct"] *= factor
-    layers["ground"] *= factor
-    for piles in tracer.trace(lambda _, batches: landed(batches)):
-        _add_bundles(link, area, tracer.generations[-1].bundles, joined(piles, LEG), levels, layers["corner"])
-        if len(tracer.generations) < link.settings.max_corners:
-            levels = _levels(link, area, layers)
-            tracer.floor = floor_for_map(link, levels, slope)
-
-
-def _by_bands(link: Link, targets: Targets, light: Callable[[Targets], None]) -> None:
-    link.workers.map(lambda band: light(rows_of(targets, *band)), link.workers.bands(targets.buckets.rows))
-
-
-def _add_bundles(
-    link: Link, area: Area, bundles: np.ndarray, legs: np.ndarray, levels: Raster, layer: np.ndarray
-) -> None:
-    """Weak legs light the probes. Those that stand out from the `levels` so far light each cell, as they are thin."""
-    world, street, leads = link.world, link.street, np.zeros(len(legs), bool)
-    link.workers.by_rows(
-        lambda part: mark_leading(world, street, bundles, legs[part], levels, area.height, leads[part]), len(legs)
-    )
-
-    def gains_at(targets: Targets, chosen: np.ndarray) -> np.ndarray:
-        own, gains = legs.take(np.flatnonzero(chosen)), np.zeros(len(targets.points))
-        _by_bands(link, targets, lambda band: light_bundles(world, link.skyline, street, bundles, own, band, gains))
-        return gains
-
-    _blend(link, area, gains_at(area.probes[1], ~leads), layer)
-    layer += area.spread(gains_at(area.targets, leads))
+def _tiles(link: Link, splashes: np.ndarray, patterns: list[np.ndarray]) -> list[np.ndarray]:
+    groups = group_splashes(link, splashes)
+    return [coarsen(link, make_tiles(link, splashes, groups, pattern)) for pattern in patterns]
 
 
 def _scattered(link: Link, area: Area, floor: Raster, tiles: np.ndarray) -> np.ndarray:
@@ -188,5 +132,5 @@ def _scattered(link: Link, area: Area, floor: Raster, tiles: np.ndarray) -> np.n
 
     x, y = tiles["point"][:, :2].T
     piles = follow(link, floor, np.lexsort((x, y // 24)), light, partial(tile_fans, link, tiles), finds_corners=False)
-    _blend(link, area, np.sum(piles, axis=0, dtype=float), layer)
+    add_blended(link, area, np.sum(piles, axis=0, dtype=float), layer)
     return layer * ~area.outdoor if link.sealed else layer  # fans are too wide to keep within walls

@@ -142,6 +142,16 @@ def test_a_corner_after_a_reflection_and_one_before_a_reflection():
         assert one_step.mechanism_db("corner")[0, 10, 10] < decibels(expected) - 1.5
 
 
+@pytest.mark.parametrize("end", np.linspace(4.75, 5.25, 10))
+def test_a_corner_is_lit_only_if_the_mirror_reaches_its_ray(end):
+    """The ray to the corner at (100, 23) meets the mirror's plane at y = 5. A screen hides the corner otherwise."""
+    ends = [((100, 23), (100, 900)), ((50, 10), (50, 14)), ((-25, -20), (-25, end))]
+    options = {"material": [ABSORBER, MIRROR], "material_index": [0, 0, 0, 0, 1, 1], "ground": None}
+    scene = Scene.from_triangles(np.concatenate([screen(*pair, -500, 500) for pair in ends]), **options)
+    cover = trace(scene, (0, 1.4, 1.5), (140, 60, 160, 80), replace(EDGES, max_corners=1))
+    assert (cover.mechanism_db("corner").max() > -200) == (end > 5)
+
+
 def test_two_corners_in_a_row():
     walls = [screen((100, 0), (100, -900), -500, 500), screen((200, -20), (200, 900), -500, 500)]
     scene, source = Scene.from_triangles(np.concatenate(walls), material=ABSORBER, ground=None), (0, -10, 1.5)

@@ -7,7 +7,7 @@ import shapely
 import eclipse
 from eclipse import Material, Scene, Terrain, TraceSettings, Transmitter
 from tests.propagation.image_method import image_paths, image_routes, street
-from tests.tracer.helpers import SPECULAR, centres, decibels, empty, free_space, screen, trace, village
+from tests.tracer.helpers import MIRROR, SPECULAR, centres, decibels, empty, free_space, screen, trace, village
 
 
 @pytest.mark.parametrize("settings", [SPECULAR, TraceSettings()], ids=["specular", "all"])
@@ -135,3 +135,16 @@ def test_a_distant_transmitter_lights_the_map():
     cover = trace(eclipse.street_canyon(), source, (150, -20, 190, 20))
     expected = decibels(free_space(np.linalg.norm(centres(cover) - source, axis=-1)))
     assert np.abs(cover.mechanism_db("direct")[0] - expected).max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:the transmitter at")
+def test_tubes_that_climb_away_come_back_from_a_ceiling():
+    """The ceiling has so many triangles that only scouts are sent up to it from the ground."""
+    x, y = np.meshgrid(np.linspace(-200, 40, 25)[:-1], np.linspace(-120, 120, 25)[:-1])
+    square = np.array([[(0, 0, 20), (10, 0, 20), (10, 10, 20)], [(0, 0, 20), (10, 10, 20), (0, 10, 20)]])
+    ceiling = (np.stack([x, y, 0 * x], axis=-1).reshape(-1, 1, 1, 3) + square).reshape(-1, 3, 3)
+    scene = Scene.from_triangles(ceiling, material=MIRROR, ground=Terrain.flat(material=MIRROR))
+    cover = trace(scene, (0, 0, 8), (10, -20, 50, 20), replace(SPECULAR, max_interactions=3))
+    images = [32, -32, 48, -48, 72]  # the heights of those with a bounce off the ceiling
+    expected = sum(free_space(np.linalg.norm(centres(cover) - (0, 0, z), axis=-1)) for z in [-8, *images])
+    assert np.abs(cover.mechanism_db("reflected")[0] - decibels(expected))[:, :25].max() < 0.1

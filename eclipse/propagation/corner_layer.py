@@ -1,0 +1,60 @@
+"""Lights a map from its corners."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from eclipse.kernels.corners import light_bundles, light_first_corners, mark_leading
+from eclipse.kernels.legs import LEG, Targets
+from eclipse.kernels.world import Raster
+from eclipse.propagation.area import Area
+from eclipse.propagation.corners import CornerTracer
+from eclipse.propagation.fans import STEEPEST, floor_for_map, follow, landed
+from eclipse.propagation.link import Link
+from eclipse.propagation.probe_layers import add_blended, levels_so_far
+from eclipse.propagation.targets import rows_of
+from eclipse.propagation.workers import joined
+
+_SLOPE = 0.2  # dB a metre for the floor of 1 m cells, which show thin, far-reaching rims; larger cells need less care
+
+
+def add_corners(link: Link, area: Area, pattern: np.ndarray, seen: np.ndarray, layers: dict[str, np.ndarray]) -> None:
+    """Add the corner layer, and dim the direct ray to the open cells that are `seen`."""
+    slope = min(_SLOPE * max(link.settings.step, 1.0) ** 2, STEEPEST)
+    levels = levels_so_far(link, area, layers)
+    tracer = CornerTracer(link, floor_for_map(link, levels, slope), pattern)
+    gains, shade = np.zeros((2, len(seen)), np.float32)
+    legs = joined(follow(link, tracer.floor, tracer.first_fans(), landed), LEG)
+    light = partial(light_first_corners, link.world, link.skyline, link.street, pattern, tracer.in_sight, legs)
+    _by_bands(link, area.targets, lambda cells: light(cells, seen, gains, shade))
+    factor, layers["corner"] = 1 + area.spread(shade * seen), area.spread(gains)
+    layers["direct"] *= factor
+    layers["ground"] *= factor
+    for piles in tracer.trace(lambda _, batches: landed(batches)):
+        _add_bundles(link, area, tracer.generations[-1].bundles, joined(piles, LEG), levels, layers["corner"])
+        if len(tracer.generations) < link.settings.max_corners:
+            levels = levels_so_far(link, area, layers)
+            tracer.floor = floor_for_map(link, levels, slope)
+
+
+def _by_bands(link: Link, targets: Targets, light: Callable[[Targets], None]) -> None:
+    link.workers.map(lambda band: light(rows_of(targets, *band)), link.workers.bands(targets.buckets.rows))
+
+
+def _add_bundles(
+    link: Link, area: Area, bundles: np.ndarray, legs: np.ndarray, levels: Raster, layer: np.ndarray
+) -> None:
+    """Weak legs light the probes. Those that stand out from the `levels` so far light each cell, as they are thin."""
+    world, street, leads = link.world, link.street, np.zeros(len(legs), bool)
+    link.workers.by_rows(
+        lambda part: mark_leading(world, street, bundles, legs[part], levels, area.height, leads[part]), len(legs)
+    )
+
+    def gains_at(targets: Targets, chosen: np.ndarray) -> np.ndarray:
+        own, gains = legs.take(np.flatnonzero(chosen)), np.zeros(len(targets.points))
+        _by_bands(link, targets, lambda band: light_bundles(world, link.skyline, street, bundles, own, band, gains))
+        return gains
+
+    add_blended(link, area, gains_at(area.probes[1], ~leads), layer)
+    layer += area.spread(gains_at(area.targets, leads))

@@ -1,0 +1,26 @@
+"""Carries values between the layers of a map and its probes."""
+
+import numpy as np
+
+from eclipse.kernels.probes import blend
+from eclipse.kernels.world import Raster
+from eclipse.propagation.area import Area
+from eclipse.propagation.fans import local_levels
+from eclipse.propagation.link import Link
+
+_NO_CLIFFS = np.empty((0, 0), np.float32)
+
+
+def add_blended(link: Link, area: Area, values: np.ndarray, layer: np.ndarray, cliffs: np.ndarray = _NO_CLIFFS) -> None:
+    """Add the values at the probes to a layer. `cliffs` [y, x] gets the bright side's level on the edges of shadows."""
+    probes = area.probes[0]
+    link.workers.map(lambda band: blend(probes, values, band, layer, cliffs), link.workers.bands(len(probes.grid) - 1))
+
+
+def levels_so_far(link: Link, area: Area, layers: dict[str, np.ndarray]) -> Raster:
+    probes, targets = area.probes
+    return local_levels(link, targets.points, total_at(layers, probes.cells))
+
+
+def total_at(layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
+    return np.sum([layer.take(cells) for layer in layers.values()], axis=0)
