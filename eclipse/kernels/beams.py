@@ -32,6 +32,7 @@ from eclipse.kernels.vectors import Record, Vector, along, clamp, dot, scaled, v
 from eclipse.kernels.world import World, gain_at_one_metre
 
 DIRECT, GROUND, REFLECTED = range(3)  # the layers that beams light; GROUND holds a single bounce off level ground
+_SETTING_UP = 16.0  # a beam costs as much as this many cells along it
 _NUDGE = (1.3e-4, 0.7e-4)  # steps; no cell then lies exactly under the transmitter, where azimuth has no meaning
 
 
@@ -177,10 +178,18 @@ def _light(
 
 
 @kernel
-def find_rows(beams: np.ndarray, cells: Cells, blur: float, rows: np.ndarray) -> None:
-    """Write the range of rows that each beam touches into `rows` [n, 2], so that a band need not read every beam."""
-    for k in range(len(beams)):
-        rows[k, 0], rows[k, 1] = _cells_across(_strip(beams[k], cells, blur), 1, cells.rows)
+def find_rows(beams: np.ndarray, cells: Cells, blur: float, rows: np.ndarray, work: np.ndarray) -> None:
+    """Write the range of rows that each beam touches into `rows` [n, 2], so that a band need not read every beam.
+
+    `work` [rows + 1] gains the change from row to row in about how long they take to light.
+    """
+    for k, beam in enumerate(beams):
+        first, last = _cells_across(_strip(beam, cells, blur), 1, cells.rows)
+        rows[k, 0], rows[k, 1] = first, last
+        if first < last:
+            each = (_SETTING_UP + (beam.last - beam.first) / cells.step) / (last - first)
+            work[first] += each
+            work[last] -= each
 
 
 @kernel

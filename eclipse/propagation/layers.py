@@ -69,19 +69,19 @@ def _specular(link: Link, area: Area, patterns: list[np.ndarray]) -> tuple[list[
     blank, splashes, world = link.workers.start(lambda: [area.zeros(3) for _ in patterns]), [], link.world
     blur = min(1.55 * link.shot.step - link.shot.widest, link.shot.step)  # wide tubes smear a beam's rim by themselves
 
-    def with_rows(beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.empty((len(beams), 2), np.int64)
-        find_rows(beams, area.cells, blur, rows)
-        return beams, rows
+    def with_rows(beams: np.ndarray) -> tuple[np.ndarray, ...]:
+        rows, work = np.empty((len(beams), 2), np.int32), np.zeros(area.cells.rows + 1)
+        find_rows(beams, area.cells, blur, rows, work)
+        return beams, rows, work
 
-    def light_all(parts: list[tuple[np.ndarray, np.ndarray]], band: tuple[int, int]) -> None:
-        for beams, rows in parts:
+    def light_all(parts: list[tuple[np.ndarray, ...]], band: tuple[int, int]) -> None:
+        for beams, rows, _ in parts:
             for pattern, own in zip(patterns, layers, strict=True):
                 light_beams(world, beams, rows, pattern, area.cells, blur, band, own)
 
     for parts, more in shoot(link, link.shot, with_rows):
-        layers = blank()
-        link.workers.map(partial(light_all, parts), link.workers.bands(area.cells.rows))
+        layers, work = blank(), np.cumsum(sum(change for *_, change in parts))[:-1]
+        link.workers.map(partial(light_all, parts), link.workers.even_bands(work))
         splashes += more
     # A beam lights a cell by area, so it can reach a centre just behind a wall.
     reached = ~area.outdoor if link.sealed else area.in_the_open

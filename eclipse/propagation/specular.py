@@ -21,14 +21,15 @@ from eclipse.radio.terminal import Receiver, Transmitter
 from eclipse.scene.scene import Scene
 
 _WEDGES_A_SECTOR = 4
-_SECTORS_AT_ONCE = 45  # their beams are in memory together
+_AREA_AT_ONCE = 2.5e6  # the beams of so many square tube widths of the scene are in memory together
+_MOST_WAVES = 6  # threads wait for each other after each
 _ROOM = 1 << 16  # patches, beams and splashes to begin with
 UNPOLARISED = np.tile(np.array([0.5, 0.5, 0.0], np.float32), (AZIMUTHS + 1, ELEVATIONS + 1, 1))  # an isotropic pattern
 _scratch = threading.local()
 
 
 def shoot(link: Link, shot: Shot, use: Callable[[np.ndarray], Any]) -> Iterator[tuple[list, list]]:
-    """What `use` makes of each sector's beams, and its splashes: a few sectors at a time, always in the same order."""
+    """What `use` makes of each sector's beams, and its splashes: in waves of sectors, always in the same order."""
     spacing = link.settings.spacing
     around, upward = math.ceil(360 / spacing - 1e-9), math.ceil(180 / spacing - 1e-9)
     elevation = (np.arange(upward) + 0.5) * (np.pi / upward) - np.pi / 2
@@ -42,7 +43,9 @@ def shoot(link: Link, shot: Shot, use: Callable[[np.ndarray], Any]) -> Iterator[
         beams, splashes = _trace(link.world, shot, sector, patches)
         return use(beams), splashes
 
-    for first, last in spans(len(sectors), _SECTORS_AT_ONCE):
+    width, depth, _ = np.subtract(shot.fence[1], shot.fence[0]) / shot.widest
+    waves = min(math.ceil(width * depth / _AREA_AT_ONCE), _MOST_WAVES)
+    for first, last in spans(len(sectors), math.ceil(len(sectors) / waves)):
         traced = link.workers.map(trace, sectors[first:last])
         yield [used for used, _ in traced], [splashes for _, splashes in traced]
 

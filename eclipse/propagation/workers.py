@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, Generic, Self, TypeVar
 
@@ -66,6 +67,12 @@ class Workers:
     def bands(self, count: int) -> list[tuple[int, int]]:
         """range(count) in a few pieces for each thread: only for work whose result does not depend on the cuts."""
         return spans(count, max(1, -(-count // (4 * self.count))))
+
+    def even_bands(self, work: np.ndarray) -> list[tuple[int, int]]:
+        """As `bands`, where each cut has a cost: one for each thread, with equal shares of `work` [row]."""
+        done = np.cumsum(np.maximum(work, 0))
+        cuts = np.searchsorted(done, np.linspace(0, done[-1], self.count + 1)[1:-1])
+        return list(pairwise([0, *cuts.tolist(), len(work)]))
 
     def by_rows(self, work: Callable[[slice], object], rows: int) -> None:
         """Run `work` on bands of rows."""
