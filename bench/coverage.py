@@ -4,6 +4,8 @@ import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 
+import numpy as np
+
 import eclipse
 from bench import peer
 from bench.cases import NAMES, SPECULAR, Case, best_time, in_fresh_process, peak_gb
@@ -31,8 +33,9 @@ def own_map(name: str, label: str) -> tuple[float, dict[str, float], float, floa
         return eclipse.predict_coverage(scene, case.transmitter, **options)
 
     score, peak = case.score(trace().path_gain_db[0]), peak_gb()
-    taken, alone = best_time(trace, 7)[0], best_time(lambda: trace(1))[0]
-    return taken, score, peak, alone / taken
+    # In pairs, since a shared machine's speed drifts within seconds.
+    taken, alone = np.transpose([[best_time(work, 1)[0] for work in (trace, lambda: trace(1))] for _ in range(9)])
+    return taken.min(), score, peak, float(np.median(alone / taken))
 
 
 def _row(label: str, seconds: float, ratio: float, score: dict[str, float] | None, peak: float, gain: str = "") -> None:

@@ -4,10 +4,12 @@ import multiprocessing
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import eclipse
-from bench.cases import peak_bytes
+from bench.cases import SHARED, Case, peak_bytes
 from eclipse import predict_moving_coverage
 from eclipse.view.animation import save_animation
 
@@ -18,6 +20,7 @@ CASES = {
 }
 TRANSMITTER = eclipse.Transmitter((0, 0, 0), 3.5e9)
 TRACK = eclipse.Track([(-130, -3), (42, -3), (42, 80)], preset="car")
+MUNICH_BOUNDS, MUNICH_TRACK = (-190, -160, 110, 140), eclipse.Track([(-65, -85), (-15, 120)], preset="car")
 
 
 def main() -> None:
@@ -44,18 +47,21 @@ def memory() -> None:
 
 
 def speed() -> None:
-    scene, transmitter, track = eclipse.demo_town(), TRANSMITTER, TRACK
-    print(f"{'demo town':14}{'frames':>7}{'frames/s':>10}{'CPU s a frame':>15}{'with the GIF':>14}{'target':>8}")
-    with tempfile.TemporaryDirectory() as folder:
-        for name, settings in CASES.items():
-            options = {"bounds": BOUNDS, "settings": settings}
-            predict_moving_coverage(scene, transmitter, track, interval=99, output=Path(folder, "warm.h5"), **options)
+    drives = {"demo town": (eclipse.demo_town(), TRACK, BOUNDS)}
+    if SHARED.is_dir():
+        drives["Munich"] = eclipse.load_scene(Case("munich-lamppost").file), MUNICH_TRACK, MUNICH_BOUNDS
+    print(f"{'':24}{'frames':>7}{'frames/s':>10}{'CPU s a frame':>15}{'with the GIF':>14}{'target':>8}")
+    for (city, (scene, track, bounds)), (name, settings) in product(drives.items(), CASES.items()):
+        drive = partial(predict_moving_coverage, scene, TRANSMITTER, track, bounds=bounds, settings=settings)
+        with tempfile.TemporaryDirectory() as folder:
+            drive(interval=99, output=Path(folder, "warm.h5"))
             start, cpu = time.perf_counter(), time.process_time()
-            moving = predict_moving_coverage(scene, transmitter, track, output=Path(folder, f"{name}.h5"), **options)
+            moving = drive(output=Path(folder, "drive.h5"))
             traced, cpu = time.perf_counter() - start, time.process_time() - cpu
             save_animation(moving, Path(folder, "drive.gif"))
             drawn, count = time.perf_counter() - start, len(moving)
-            print(f"{name:14}{count:7}{count / traced:10.1f}{cpu / count:15.3f}{count / drawn:14.1f}{TARGET:8.0f}")
+        figures = f"{count:7}{count / traced:10.1f}{cpu / count:15.3f}{count / drawn:14.1f}{TARGET:8.0f}"
+        print(f"{f'{city}, {name}':24}{figures}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 from eclipse.kernels.fans import FAN, Terms, trace_fans
 from eclipse.kernels.indoor import seep_indoors
 from eclipse.kernels.legs import LEG
+from eclipse.kernels.vectors import Vector
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import probe_spacing
 from eclipse.propagation.geometry import as_vector
@@ -25,6 +26,7 @@ _MOST_NODES = 1e6
 _FAINT = 1e-2  # the floor is this share of what is already there
 STEEPEST = 1.0  # dB a metre by which the floor of a map rises, at most, away from a dark place
 _BUSY = 1000  # roof edges; with fewer, weak paths are cheap and are followed further
+_ECHO_MARGIN, _ECHO_WIDTH = 75.0, 450.0  # metres; a small map gets a margin that makes it this wide
 _scratch = threading.local()
 
 
@@ -78,6 +80,12 @@ def _floor(link: Link, darkness: np.ndarray, db_per_metre: float) -> Raster:
     return Raster(link.fence[0][0], link.fence[0][1], step, share / np.maximum(darkness, np.float32(1e-30)))
 
 
+def echo_margin(link: Link) -> float:
+    """Metres round a map within which walls reflect scattered power into it. In a city, further ones are hidden."""
+    narrowest = float(np.ptp(link.box[:, :2], axis=0).min())
+    return max(_ECHO_MARGIN, (_ECHO_WIDTH - narrowest) / 2) if len(link.skyline.edges) >= _BUSY else math.inf
+
+
 def floor_at(floor: Raster, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     row, column = (np.rint((at - start) / floor.step).astype(np.intp) for at, start in ((y, floor.y), (x, floor.x)))
     return floor.heights[row.clip(0, len(floor.heights) - 1), column.clip(0, floor.heights.shape[1] - 1)]
@@ -107,18 +115,20 @@ def follow(
     fans_of: Callable[[np.ndarray], np.ndarray] = np.asarray,
     *,
     finds_corners: bool = True,
+    beyond: float = math.inf,
 ) -> list[Result]:
     """Trace fans, or the `fans_of` other sources, in piles. `use` gets each pile's legs, in batches not to keep.
 
-    Unless it `finds_corners`, only legs that can come down to the receivers are of use.
+    Unless it `finds_corners`, only legs that can come down to the receivers are of use. A leg that leaves them is
+    followed for `beyond` metres, in case a wall sends it back.
     """
     world, skyline = link.world, link.skyline
     lowest, highest = float(link.box[0, 2] - 2 * link.heights[1]), float(link.box[1, 2])
-    margin = np.array([1, 1, 0]) * 8 * probe_spacing(link.settings.step)  # legs are wide
-    low, high = np.maximum(link.box[0] - margin, link.fence[0]), np.minimum(link.box[1] + margin, link.fence[1])
-    goal = link.fence if finds_corners else (as_vector(low), as_vector(high))
+    rim = 8 * probe_spacing(link.settings.step)  # legs are wide
+    fence = _round_receivers(link, rim + beyond)
+    goal = fence if finds_corners else _round_receivers(link, rim)
     skims = not finds_corners and world.relief.heights.size <= 4  # hills are found leg by leg
-    terms = Terms(lowest, highest, link.heights[0], link.fence, goal, skims, floor)
+    terms = Terms(lowest, highest, link.heights[0], fence, goal, skims, floor)
 
     piles = _deal(len(sources), _MOST_PILES // (1 + finds_corners))  # the search for corners costs each pile more
 
@@ -134,6 +144,11 @@ def follow(
             pile = pile[done:]
 
     return link.workers.map(lambda pile: use(batches(fans_of(sources.take(pile)))), piles)
+
+
+def _round_receivers(link: Link, margin: float) -> tuple[Vector, Vector]:
+    low, high = np.maximum(link.box[0] - margin, link.fence[0]), np.minimum(link.box[1] + margin, link.fence[1])
+    return as_vector(low), as_vector(high)
 
 
 def _deal(count: int, most: int) -> list[np.ndarray]:

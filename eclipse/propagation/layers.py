@@ -12,7 +12,7 @@ from eclipse.kernels.tube_outputs import SPLASH
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import Area
 from eclipse.propagation.corner_layer import add_corners
-from eclipse.propagation.fans import STEEPEST, floor_for_map, follow
+from eclipse.propagation.fans import STEEPEST, echo_margin, floor_for_map, follow
 from eclipse.propagation.link import Link
 from eclipse.propagation.probe_layers import add_blended, levels_so_far, total_at
 from eclipse.propagation.roofs import Roofs, Ways
@@ -131,6 +131,7 @@ def _scattered(link: Link, area: Area, floor: Raster, tiles: np.ndarray) -> np.n
         return gains
 
     x, y = tiles["point"][:, :2].T
-    piles = follow(link, floor, np.lexsort((x, y // 24)), light, partial(tile_fans, link, tiles), finds_corners=False)
+    order, fans_of = np.lexsort((x, y // 24)), partial(tile_fans, link, tiles)
+    piles = follow(link, floor, order, light, fans_of, finds_corners=False, beyond=echo_margin(link))
     add_blended(link, area, np.sum(piles, axis=0, dtype=float), layer)
     return layer * ~area.outdoor if link.sealed else layer  # fans are too wide to keep within walls
