@@ -33,7 +33,8 @@ EAST, NORTH, LENGTH, TURN, VERTICAL, HORIZONTAL, LOW, HIGH, INTERACTIONS, FAR_GA
 )
 ROWS = 13
 RIM = 0.03  # radians: the most by which a shadow's rim is blurred
-_LEADING = 0.3  # a leg that brings this share of the local level shows in the map
+FAINT, WEAK, LEADING = range(3)
+_FAINT, _LEADING = 1e-4, 0.3  # the shares of the local level between which a leg is weak
 GRAZING = 4e-3  # radians by which a ray may seem to lie inside the wall that it runs along
 
 
@@ -234,27 +235,39 @@ def light_bundles(
             gains[found[k]] += lane(total(straight + bounced), 0)
 
 
+@inline
+def _darkest(levels: Raster, leg: Record, begin: float) -> float:
+    darkest, stretches = math.inf, int((leg.last - begin) / levels.step) + 1
+    for k in range(stretches + 1):
+        distance = begin + (leg.last - begin) * k / stretches
+        darkest = min(darkest, nearest_node(levels, leg.x + distance * leg.east, leg.y + distance * leg.north))
+    return darkest
+
+
 @kernel
-def mark_leading(
+def rank_legs(
     world: World,
     street: Street,
     bundles: np.ndarray,
     legs: np.ndarray,
     levels: Raster,
     height: float,
-    leads: np.ndarray,
+    ranks: np.ndarray,
 ) -> None:
-    """Set `leads` [leg] where a leg's axis brings much of the `levels`, to receivers so high over the ground."""
+    """Write FAINT, WEAK or LEADING into `ranks` [leg], by what its axis brings at this height beside the `levels`."""
     point = np.empty(4)
     for index, leg in enumerate(legs):
-        begin = max(leg.first, leg.landing, leg.start, leg.near)
+        begin, strongest, leads = min(max(leg.first, leg.landing, leg.start, leg.near), leg.last), 0.0, False
         for share in (0.2, 0.8):
             distance = max(begin + share * (leg.last - begin), 1e-3)
             point[0], point[1] = leg.x + distance * leg.east, leg.y + distance * leg.north
             point[3] = ground_at(world.relief, point[0], point[1])
             point[2] = point[3] + height
             straight, bounced = bundle_gains(world, street, bundles, leg, point, 2.0 * distance * leg.spread, False)
-            leads[index] |= lane(total(straight + bounced), 0) > _LEADING * nearest_node(levels, point[0], point[1])
+            gain = lane(total(straight + bounced), 0)
+            strongest, leads = max(strongest, gain), leads or gain > _LEADING * nearest_node(levels, point[0], point[1])
+        # A leg that brings nothing to either place may still do so between them.
+        ranks[index] = LEADING if leads else FAINT if 0.0 < strongest < _FAINT * _darkest(levels, leg, begin) else WEAK
 
 
 @inline

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from eclipse.kernels.corners import light_bundles, light_first_corners, mark_leading
+from eclipse.kernels.corners import LEADING, WEAK, light_bundles, light_first_corners, rank_legs
 from eclipse.kernels.legs import LEG, Targets
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import Area
@@ -46,9 +46,9 @@ def _add_bundles(
     link: Link, area: Area, bundles: np.ndarray, legs: np.ndarray, levels: Raster, layer: np.ndarray
 ) -> None:
     """Weak legs light the probes. Those that stand out from the `levels` so far light each cell, as they are thin."""
-    world, street, leads = link.world, link.street, np.zeros(len(legs), bool)
+    world, street, ranks = link.world, link.street, np.empty(len(legs), np.uint8)
     link.workers.by_rows(
-        lambda part: mark_leading(world, street, bundles, legs[part], levels, area.height, leads[part]), len(legs)
+        lambda part: rank_legs(world, street, bundles, legs[part], levels, area.height, ranks[part]), len(legs)
     )
 
     def gains_at(targets: Targets, chosen: np.ndarray) -> np.ndarray:
@@ -56,5 +56,5 @@ def _add_bundles(
         _by_bands(link, targets, lambda band: light_bundles(world, link.skyline, street, bundles, own, band, gains))
         return gains
 
-    add_blended(link, area, gains_at(area.probes[1], ~leads), layer)
-    layer += area.spread(gains_at(area.targets, leads))
+    add_blended(link, area, gains_at(area.probes[1], ranks == WEAK), layer)
+    layer += area.spread(gains_at(area.targets, ranks == LEADING))
