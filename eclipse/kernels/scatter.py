@@ -75,6 +75,22 @@ def name_splashes(world: World, splashes: np.ndarray, size: float, names: np.nda
 
 
 @kernel
+def number_names(names: np.ndarray, owners: np.ndarray) -> int:
+    """Move the distinct `names` to the front and return their count. `owners` gets the new place of each."""
+    size = 2 ** math.ceil(math.log2(1.5 * len(names) + 2))
+    places, count = np.full(size, -1, np.int32), 0  # a hash table; the names are hashes already
+    for k in range(len(names)):
+        name = names[k]
+        slot = np.int64(name >> np.uint64(8)) & (size - 1)
+        while places[slot] >= 0 and names[places[slot]] != name:
+            slot = (slot + 1) & (size - 1)
+        if places[slot] < 0:
+            places[slot], names[count], count = count, name, count + 1
+        owners[k] = places[slot]
+    return count
+
+
+@kernel
 def add_splashes(
     world: World, splashes: np.ndarray, pattern: np.ndarray, owners: np.ndarray, tiles: np.ndarray
 ) -> None:

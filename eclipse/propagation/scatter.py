@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eclipse.kernels.scatter import FADE, TILE, add_splashes, name_splashes
+from eclipse.kernels.scatter import FADE, TILE, add_splashes, name_splashes, number_names
 from eclipse.propagation.area import are_covered, probe_spacing
 from eclipse.propagation.bvh import cast
 from eclipse.propagation.fans import spread_fans
@@ -29,9 +29,9 @@ def tile_size(link: Link) -> float:
 
 def group_splashes(link: Link, splashes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The names of the tiles, and the tile of each splash."""
-    names = np.empty(len(splashes), np.uint64)
+    names, owners = np.empty(len(splashes), np.uint64), np.empty(len(splashes), np.intp)
     name_splashes(link.world, splashes, tile_size(link), names)
-    return np.unique(names, return_inverse=True)
+    return names[: number_names(names, owners)], owners
 
 
 def make_tiles(
