@@ -1,31 +1,20 @@
-"""Knife-edge diffraction at upright corners: finds what falls on each, and lights the shadows behind them."""
+"""Knife-edge diffraction at upright corners: lights the shadows behind them."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from eclipse.kernels.arrivals import Street, bend_into
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.knife_edge import CLEAR, SAME_EDGE, Knife, edge_gain, edge_gains, fresnel_parameter
+from eclipse.kernels.knife_edge import CLEAR, edge_gain, edge_gains, fresnel_parameter
 from eclipse.kernels.lanes import WIDTH, Lanes, choose, lane, least, load, magnitude, most, ones_below, root, total
 from eclipse.kernels.legs import Targets, is_leafy, launched_towards, leg_foliage, targets_in, window_of
 from eclipse.kernels.pattern import radiated
 from eclipse.kernels.reflection import coefficients, power
-from eclipse.kernels.skyline import TOUCHING, Skyline
-from eclipse.kernels.vectors import Record, Vector
+from eclipse.kernels.skyline import Skyline
+from eclipse.kernels.vectors import Record
 from eclipse.kernels.world import Raster, World, foliage_gain, gain_at_one_metre, gas_gain, ground_at, nearest_node
-
-# One way from the transmitter to a corner that casts a shadow there.
-ARRIVAL = np.dtype(
-    [(name, "f8") for name in ("east", "north", "length")]  # its direction at the corner; the unfolded way so far
-    + [(name, "f4") for name in ("turn", "shadow")]  # +1 if the shadow lies anticlockwise of that; its angle
-    + [(name, "f4") for name in ("vertical", "horizontal", "depth")]  # power left by polarisation; metres of foliage
-    + [(name, "f4") for name in ("low", "high", "low_at")]  # its window of slopes; the way to the edge that set `low`
-    + [("azimuth", "f4"), ("gains", "f4", 3), ("split", "f4")]  # at the transmitter; see `weigh_arrivals`
-    + [("loss", "f4"), ("strength", "f4")]  # what foliage and gas have left; about the path gain at the corner
-    + [(name, "i4") for name in ("corner", "interactions", "leg", "parent")],  # this corner counts; the arrival before
-    align=True,
-)
 
 # A bundle is up to eight arrivals at one side of one corner, which share fans: float32 [bundle, row, 8].
 EAST, NORTH, LENGTH, TURN, VERTICAL, HORIZONTAL, LOW, HIGH, INTERACTIONS, FAR_GAIN, MIDDLE_GAIN, NEAR_GAIN, DEPTH = (
@@ -34,126 +23,15 @@ EAST, NORTH, LENGTH, TURN, VERTICAL, HORIZONTAL, LOW, HIGH, INTERACTIONS, FAR_GA
 ROWS = 13
 RIM = 0.03  # radians: the most by which a shadow's rim is blurred
 FAINT, WEAK, LEADING = range(3)
-_FAINT, _LEADING = 1e-4, 0.3  # the shares of the local level between which a leg is weak
-GRAZING = 4e-3  # radians by which a ray may seem to lie inside the wall that it runs along
 
 
-class Street(NamedTuple):
-    """What lighting from corners needs beside the legs."""
+class Scale(NamedTuple):
+    """What legs are ranked against."""
 
-    knife: Knife
-    source: Vector
-    interactions: int  # the most on a path
-    ground: int  # its material, or -1 in free space
-
-
-@inline
-def _shadow_at(corner: Record, east: float, north: float, grazing: float) -> tuple[float, float]:
-    """The side (+1 anticlockwise) and angle of the shadow that a corner casts from rays with this direction.
-
-    A ray within `grazing` of running along a wall belongs to the corner at the wall's far end.
-    """
-    source = (math.atan2(-north, -east) - corner.start + grazing) % (2.0 * math.pi) - grazing
-    if source + math.pi < corner.gap - grazing:
-        return 1.0, corner.gap + corner.extra[1] - source - math.pi
-    if math.pi + grazing < source < corner.gap + grazing:
-        return -1.0, source - math.pi + corner.extra[0]
-    return 0.0, 0.0
-
-
-@inline
-def _bend(arrival: Record, east: float, north: float) -> float:
-    """2 sin(angle / 2) of the turn into a direction: positive in the shadow."""
-    chord = math.sqrt((east - arrival.east) ** 2 + (north - arrival.north) ** 2)
-    return math.copysign(chord, arrival.turn * (arrival.east * north - arrival.north * east))
-
-
-@inline
-def _arrive(street: Street, corner: Record, leg: Record, distance: float, before: Record, arrival: Record) -> bool:
-    """Carry an earlier arrival's length and window on along a leg. Returns whether any of it falls on the corner."""
-    arrival.length = before.length + distance
-    low, high = window_of(leg, before.length)
-    arrival.low_at = before.length + leg.below[0] if low > before.low else before.low_at
-    low, high, foot = max(low, before.low), min(high, before.high), (corner.bottom - street.source[2]) / arrival.length
-    if foot > low:
-        low, arrival.low_at = foot, arrival.length
-    arrival.low, arrival.high = low, min(high, (corner.top - street.source[2]) / arrival.length)
-    arrival.interactions = before.interactions + leg.bounces + 1
-    return arrival.low < arrival.high and arrival.interactions <= street.interactions
-
-
-@kernel
-def find_arrivals(
-    world: World,
-    skyline: Skyline,
-    street: Street,
-    corners: np.ndarray,
-    targets: Targets,
-    legs: np.ndarray,
-    earlier: np.ndarray,
-    bundles: np.ndarray,
-    arrivals: np.ndarray,
-) -> int:
-    """Write what `legs` bring to the corners, and return the count, which may exceed the room.
-
-    `bundles` [bundle, 8] holds each leg's source as indices into `earlier`, or -1. The transmitter's has length 0.
-    """
-    found, count, wavelength = np.empty(len(corners) + 1, np.int64), 0, world.medium.wavelength
-    for index, leg in enumerate(legs):
-        for target in found[: targets_in(skyline, leg, targets, 0.0, TOUCHING, found)]:
-            corner = corners[target]
-            distance, east, north = launched_towards(leg, corner.x, corner.y)
-            heading = (corner.x - leg.x) / distance, (corner.y - leg.y) / distance
-            in_sight = leg.bounces == 0 and earlier[bundles[leg.source, 0]].length == 0.0
-            turn, shadow = _shadow_at(corner, heading[0], heading[1], 1e-7 if in_sight else GRAZING)
-            if turn == 0.0:
-                continue
-            depth = leg_foliage(world, leg, distance)
-            for parent in bundles[leg.source]:
-                if parent < 0:
-                    break
-                before, arrival, gain = earlier[parent], arrivals[min(count, len(arrivals) - 1)], 1.0
-                arrival.azimuth = before.azimuth if before.length > 0.0 else math.atan2(north, east)
-                if before.length > 0.0:
-                    bend = _bend(before, east, north)
-                    if bend < -GRAZING or distance < SAME_EDGE:
-                        continue
-                    gain = edge_gain(street.knife, fresnel_parameter(abs(bend), before.length, distance, wavelength))
-                if _arrive(street, corner, leg, distance, before, arrival):
-                    arrival.east, arrival.north, arrival.turn, arrival.shadow = heading[0], heading[1], turn, shadow
-                    arrival.vertical = before.vertical * leg.vertical * gain
-                    arrival.horizontal = before.horizontal * leg.horizontal * gain
-                    arrival.depth, arrival.corner, arrival.leg, arrival.parent = (
-                        before.depth + depth,
-                        target,
-                        index,
-                        parent,
-                    )
-                    count += 1
-    return count
-
-
-@kernel
-def weigh_arrivals(world: World, pattern: np.ndarray, drops: np.ndarray, arrivals: np.ndarray) -> None:
-    """Give each arrival the antenna's gain, its loss and its strength.
-
-    The launch elevation depends on the receiver, which stands `drops` [corner] below the transmitter. So there are
-    three `gains`: for a receiver very far off, twice as far as the corner, and at the corner.
-    `split` is the vertical share.
-    """
-    for arrival in arrivals:
-        vertical, whole = 0.0, 1e-30
-        for k in range(3):
-            theta, phi, _ = radiated(
-                pattern, arrival.azimuth, math.atan(-0.5 * k * drops[arrival.corner] / arrival.length)
-            )
-            arrival.gains[k], vertical, whole = theta + phi, vertical + theta, whole + theta + phi
-        arrival.split = vertical / whole
-        left = (vertical * arrival.vertical + (whole - vertical) * arrival.horizontal) / 3.0
-        arrival.loss = loss = foliage_gain(world.medium, arrival.depth) * gas_gain(world.medium, arrival.length)
-        arrival.strength = (
-            gain_at_one_metre(world.medium) * left * loss / (arrival.length**2 + drops[arrival.corner] ** 2)
-        )
+    levels: Raster
+    height: float  # of the receivers over the ground
+    faint: float  # the shares of the level between which a leg is weak
+    leading: float
 
 
 @inline
@@ -246,15 +124,10 @@ def _darkest(levels: Raster, leg: Record, begin: float) -> float:
 
 @kernel
 def rank_legs(
-    world: World,
-    street: Street,
-    bundles: np.ndarray,
-    legs: np.ndarray,
-    levels: Raster,
-    height: float,
-    ranks: np.ndarray,
+    world: World, street: Street, bundles: np.ndarray, legs: np.ndarray, scale: Scale, ranks: np.ndarray
 ) -> None:
-    """Write FAINT, WEAK or LEADING into `ranks` [leg], by what its axis brings at this height beside the `levels`."""
+    """Write FAINT, WEAK or LEADING into `ranks` [leg], by what its axis brings."""
+    levels, height, faint, leading = scale
     point = np.empty(4)
     for index, leg in enumerate(legs):
         begin, strongest, leads = min(max(leg.first, leg.landing, leg.start, leg.near), leg.last), 0.0, False
@@ -265,9 +138,9 @@ def rank_legs(
             point[2] = point[3] + height
             straight, bounced = bundle_gains(world, street, bundles, leg, point, 2.0 * distance * leg.spread, False)
             gain = lane(total(straight + bounced), 0)
-            strongest, leads = max(strongest, gain), leads or gain > _LEADING * nearest_node(levels, point[0], point[1])
+            strongest, leads = max(strongest, gain), leads or gain > leading * nearest_node(levels, point[0], point[1])
         # A leg that brings nothing to either place may still do so between them.
-        ranks[index] = LEADING if leads else FAINT if 0.0 < strongest < _FAINT * _darkest(levels, leg, begin) else WEAK
+        ranks[index] = LEADING if leads else FAINT if 0.0 < strongest < faint * _darkest(levels, leg, begin) else WEAK
 
 
 @inline
@@ -293,7 +166,7 @@ def first_corner(
     distance, east, north = launched_towards(leg, point[0], point[1])
     length, wavelength = arrival.length + distance, world.medium.wavelength
     slope = (point[2] - street.source[2]) / length
-    v = fresnel_parameter(_bend(arrival, east, north), arrival.length, distance, wavelength)
+    v = fresnel_parameter(bend_into(arrival, east, north), arrival.length, distance, wavelength)
     v *= (1.0 + slope * slope) ** -0.25
     if v < CLEAR:
         return 1.0, 0.0, 0.0

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from eclipse.kernels.arrivals import Street
 from eclipse.kernels.bvh import MISS, cast, height_over, normal_of, sees
-from eclipse.kernels.corners import Street, bundle_gains, first_corner
+from eclipse.kernels.corners import bundle_gains, first_corner
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.lanes import WIDTH, lane, spread
 from eclipse.kernels.legs import Targets, targets_in

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eclipse.kernels.arrivals import Street
 from eclipse.kernels.bvh import MISS, cast, facing, height_over, normal_of
-from eclipse.kernels.corners import Street
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.knife_edge import SAME_EDGE, Cut, Knife, edge_gain, fresnel_parameter
 from eclipse.kernels.lanes import lane, spread

@@ -5,17 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from eclipse.kernels.corners import LEADING, WEAK, light_bundles, light_first_corners, rank_legs
+from eclipse.kernels.corners import LEADING, WEAK, Scale, light_bundles, light_first_corners, rank_legs
 from eclipse.kernels.legs import LEG, Targets
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import Area
 from eclipse.propagation.corners import CornerTracer
-from eclipse.propagation.fans import STEEPEST, floor_for_map, follow, landed
+from eclipse.propagation.fans import STEEPEST, faint_share, floor_for_map, follow, landed
 from eclipse.propagation.link import Link
 from eclipse.propagation.probe_layers import add_blended, levels_so_far
 from eclipse.propagation.targets import rows_of
 from eclipse.propagation.workers import joined
 
+_LEADING = 0.3  # a leg that brings this share of the level shows in the map
+_OVERLAPPING = 100  # about so many legs pass over a point
 _SLOPE = 0.2  # dB a metre for the floor of 1 m cells, which show thin, far-reaching rims; larger cells need less care
 
 
@@ -47,9 +49,8 @@ def _add_bundles(
 ) -> None:
     """Weak legs light the probes. Those that stand out from the `levels` so far light each cell, as they are thin."""
     world, street, ranks = link.world, link.street, np.empty(len(legs), np.uint8)
-    link.workers.by_rows(
-        lambda part: rank_legs(world, street, bundles, legs[part], levels, area.height, ranks[part]), len(legs)
-    )
+    scale = Scale(levels, area.height, faint_share(link) / _OVERLAPPING, _LEADING)
+    link.workers.by_rows(lambda part: rank_legs(world, street, bundles, legs[part], scale, ranks[part]), len(legs))
 
     def gains_at(targets: Targets, chosen: np.ndarray) -> np.ndarray:
         own, gains = legs.take(np.flatnonzero(chosen)), np.zeros(len(targets.points))

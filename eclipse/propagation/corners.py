@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eclipse.kernels import corners as kernels
+from eclipse.kernels.arrivals import ARRIVAL, GRAZING, find_arrivals, weigh_arrivals
 from eclipse.kernels.bvh import MISS
-from eclipse.kernels.corners import ARRIVAL, GRAZING, RIM, ROWS, find_arrivals, weigh_arrivals
+from eclipse.kernels.corners import RIM, ROWS
 from eclipse.kernels.knife_edge import CLEAR, SAME_EDGE
 from eclipse.kernels.lanes import WIDTH
 from eclipse.kernels.legs import walls_of

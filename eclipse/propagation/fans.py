@@ -24,7 +24,6 @@ _MOST_PILES, _RUN = 24, 16  # fans are dealt so, whatever the number of threads
 _FLOOR_STEP = 10.0  # metres, or more to keep to this many nodes:
 _MOST_NODES = 1e6
 _FAINT = 1e-2  # the floor is this share of what is already there
-_STRAYS = 0.005  # the darkest share of the probes counts as no darker than the rest
 STEEPEST = 1.0  # dB a metre by which the floor of a map rises, at most, away from a dark place
 _BUSY = 1000  # roof edges; with fewer, weak paths are cheap and are followed further
 _ECHO_MARGIN, _ECHO_WIDTH = 75.0, 450.0  # metres; a small map gets a margin that makes it this wide
@@ -35,9 +34,7 @@ def local_levels(link: Link, probes: np.ndarray, gains: np.ndarray) -> Raster:
     """The mean in dB of the path gains [n] at the `probes` [n, 4] round each node of the floor, or inf without any."""
     node, shape = _nodes(link, probes)
     counts = np.bincount(node, minlength=shape[0] * shape[1])
-    # A stray probe in the dark, as under an arch, must not keep fans alive all over the map.
-    darkest = max(float(np.quantile(gains, _STRAYS, method="lower")) if len(gains) else 0.0, 1e-30)
-    mean = np.bincount(node, np.log(np.maximum(gains, darkest)), len(counts)) / np.maximum(counts, 1)
+    mean = np.bincount(node, np.log(np.maximum(gains, 1e-30)), len(counts)) / np.maximum(counts, 1)
     levels = np.where(counts > 0, np.exp(mean), np.inf).astype(np.float32).reshape(shape)
     return Raster(link.fence[0][0], link.fence[0][1], _floor_step(link), levels)
 
@@ -79,8 +76,12 @@ def _floor(link: Link, darkness: np.ndarray, db_per_metre: float) -> Raster:
     darkness, step = darkness.astype(np.float32), _floor_step(link)
     unused = np.zeros(darkness.shape, np.int64)
     seep_indoors(darkness, unused, np.zeros(darkness.shape, bool), 10 ** (-db_per_metre * step / 10))
-    share = _FAINT * min(1.0, len(link.skyline.edges) / _BUSY) ** 2
-    return Raster(link.fence[0][0], link.fence[0][1], step, share / np.maximum(darkness, np.float32(1e-30)))
+    return Raster(link.fence[0][0], link.fence[0][1], step, faint_share(link) / np.maximum(darkness, np.float32(1e-30)))
+
+
+def faint_share(link: Link) -> float:
+    """The share of the level that is too little to trace."""
+    return _FAINT * min(1.0, len(link.skyline.edges) / _BUSY) ** 2
 
 
 def echo_margin(link: Link) -> float:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eclipse.errors import EclipseWarning
+from eclipse.kernels.arrivals import Street
 from eclipse.kernels.bvh import MISS
-from eclipse.kernels.corners import Street
 from eclipse.kernels.knife_edge import Knife
 from eclipse.kernels.skyline import Skyline
 from eclipse.kernels.tubes import Shot

@@ -9,6 +9,7 @@ from eclipse.propagation.fans import local_levels
 from eclipse.propagation.link import Link
 
 _NO_CLIFFS = np.empty((0, 0), np.float32)
+_STRAYS = 0.005  # no probe counts as darker than all but this share of those outdoors
 
 
 def add_blended(link: Link, area: Area, values: np.ndarray, layer: np.ndarray, cliffs: np.ndarray = _NO_CLIFFS) -> None:
@@ -18,8 +19,11 @@ def add_blended(link: Link, area: Area, values: np.ndarray, layer: np.ndarray, c
 
 
 def levels_so_far(link: Link, area: Area, layers: dict[str, np.ndarray]) -> Raster:
+    """The `local_levels` of the layers. A few dark probes, as under arches, must not keep fans alive all over a map."""
     probes, targets = area.probes
-    return local_levels(link, targets.points, total_at(layers, probes.cells))
+    gains, outdoor = total_at(layers, probes.cells), area.outdoor.take(probes.cells)
+    darkest = np.quantile(gains[outdoor], _STRAYS, method="lower") if outdoor.any() else 0.0
+    return local_levels(link, targets.points, np.maximum(gains, darkest))
 
 
 def total_at(layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
