@@ -1,6 +1,6 @@
 """Lights a map from its corners."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from eclipse.kernels.corners import LEADING, WEAK, Scale, light_bundles, light_f
 from eclipse.kernels.legs import LEG, Targets
 from eclipse.kernels.world import Raster
 from eclipse.propagation.area import Area
-from eclipse.propagation.corners import CornerTracer
+from eclipse.propagation.corners import CornerTracer, Generation
 from eclipse.propagation.fans import STEEPEST, faint_share, floor_for_map, follow, landed
 from eclipse.propagation.link import Link
 from eclipse.propagation.probe_layers import add_blended, levels_so_far
@@ -33,8 +33,12 @@ def add_corners(link: Link, area: Area, pattern: np.ndarray, seen: np.ndarray, l
     factor, layers["corner"] = 1 + area.spread(shade * seen), area.spread(gains)
     layers["direct"] *= factor
     layers["ground"] *= factor
-    for piles in tracer.trace(lambda _, batches: landed(batches)):
-        _add_bundles(link, area, tracer.generations[-1].bundles, joined(piles, LEG), levels, layers["corner"])
+
+    def ranked(generation: Generation, batches: Iterator[np.ndarray]) -> list[np.ndarray]:
+        return _weak_and_leading(link, area, generation.bundles, landed(batches), levels)
+
+    for piles in tracer.trace(ranked):
+        _add_bundles(link, area, tracer.generations[-1].bundles, piles, layers["corner"])
         if len(tracer.generations) < link.settings.max_corners:
             levels = levels_so_far(link, area, layers)
             tracer.floor = floor_for_map(link, levels, slope)
@@ -44,18 +48,24 @@ def _by_bands(link: Link, targets: Targets, light: Callable[[Targets], None]) ->
     link.workers.map(lambda band: light(rows_of(targets, *band)), link.workers.bands(targets.buckets.rows))
 
 
-def _add_bundles(
-    link: Link, area: Area, bundles: np.ndarray, legs: np.ndarray, levels: Raster, layer: np.ndarray
-) -> None:
-    """Weak legs light the probes. Those that stand out from the `levels` so far light each cell, as they are thin."""
-    world, street, ranks = link.world, link.street, np.empty(len(legs), np.uint8)
-    scale = Scale(levels, area.height, faint_share(link) / _OVERLAPPING, _LEADING)
-    link.workers.by_rows(lambda part: rank_legs(world, street, bundles, legs[part], scale, ranks[part]), len(legs))
+def _weak_and_leading(
+    link: Link, area: Area, bundles: np.ndarray, legs: np.ndarray, levels: Raster
+) -> list[np.ndarray]:
+    """The legs that add a little to the `levels` so far, and those that stand out from them."""
+    scale, ranks = Scale(levels, area.height, faint_share(link) / _OVERLAPPING, _LEADING), np.empty(len(legs), np.uint8)
+    rank_legs(link.world, link.street, bundles, legs, scale, ranks)
+    return [legs.take(np.flatnonzero(ranks == rank)) for rank in (WEAK, LEADING)]
 
-    def gains_at(targets: Targets, chosen: np.ndarray) -> np.ndarray:
-        own, gains = legs.take(np.flatnonzero(chosen)), np.zeros(len(targets.points))
-        _by_bands(link, targets, lambda band: light_bundles(world, link.skyline, street, bundles, own, band, gains))
+
+def _add_bundles(link: Link, area: Area, bundles: np.ndarray, piles: list[list[np.ndarray]], layer: np.ndarray) -> None:
+    """Weak legs light the probes. Leading ones light each cell, as they are thin."""
+    weak, leading = link.workers.map(lambda own: joined(own, LEG), zip(*piles, strict=True))
+    light = partial(light_bundles, link.world, link.skyline, link.street, bundles)
+
+    def gains_at(targets: Targets, legs: np.ndarray) -> np.ndarray:
+        gains = np.zeros(len(targets.points))
+        _by_bands(link, targets, lambda band: light(legs, band, gains))
         return gains
 
-    add_blended(link, area, gains_at(area.probes[1], ranks == WEAK), layer)
-    layer += area.spread(gains_at(area.targets, ranks == LEADING))
+    add_blended(link, area, gains_at(area.probes[1], weak), layer)
+    layer += area.spread(gains_at(area.targets, leading))

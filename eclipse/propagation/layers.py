@@ -58,8 +58,8 @@ def _sharpen_walls(
     roofs: Roofs, area: Area, pattern: np.ndarray, cliffs: np.ndarray, layers: dict[str, np.ndarray]
 ) -> None:
     """Trace the roof paths off walls cell by cell at the edges of their beams, where little else arrives."""
-    cells = np.flatnonzero(cliffs)
-    others = total_at({name: layer for name, layer in layers.items() if name != "wall"}, cells)
+    cells = np.flatnonzero(cliffs > 0)
+    others = total_at(roofs.link, {name: layer for name, layer in layers.items() if name != "wall"}, cells)
     cells = cells[cliffs.take(cells) > 2 * others]
     layers["wall"].put(cells, roofs.by_walls(area.points(cells), pattern[None])[0])
 

@@ -21,10 +21,11 @@ def add_blended(link: Link, area: Area, values: np.ndarray, layer: np.ndarray, c
 def levels_so_far(link: Link, area: Area, layers: dict[str, np.ndarray]) -> Raster:
     """The `local_levels` of the layers. A few dark probes, as under arches, must not keep fans alive all over a map."""
     probes, targets = area.probes
-    gains, outdoor = total_at(layers, probes.cells), area.outdoor.take(probes.cells)
+    gains, outdoor = total_at(link, layers, probes.cells), area.outdoor.take(probes.cells)
     darkest = np.quantile(gains[outdoor], _STRAYS, method="lower") if outdoor.any() else 0.0
     return local_levels(link, targets.points, np.maximum(gains, darkest))
 
 
-def total_at(layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
-    return np.sum([layer.take(cells) for layer in layers.values()], axis=0)
+def total_at(link: Link, layers: dict[str, np.ndarray], cells: np.ndarray) -> np.ndarray:
+    """The sum [n] of the layers in the cells with these flat indices."""
+    return sum(link.workers.map(lambda layer: layer.take(cells), layers.values()), np.zeros(len(cells), np.float32))

@@ -71,11 +71,13 @@ class Roofs:
 
     def ways_to(self, points: np.ndarray, may_be_seen: np.ndarray) -> Ways:
         """The ways to `points` [n, 4]. Only where they `may_be_seen` [n] is a ray tried under arches and bridges."""
-        link, table = self.link, self._ways(self.panorama, points, may_be_seen)
+        link, diffuse = self.link, np.zeros(len(points), np.float32)
+        scatters = link.scatters and link.settings.max_interactions > 1
+        clutter = link.workers.start(lambda: clutter_gain(link, points) if scatters else diffuse)
+        table = self._ways(self.panorama, points, may_be_seen)
         gain, unshaded, pieces = table[:, :3].T
-        diffuse = np.zeros(len(points), np.float32)
-        if link.scatters and link.settings.max_interactions > 1:
-            diffuse = unshaded * (pieces > 2) * clutter_gain(link, points)
+        if scatters:
+            diffuse = unshaded * (pieces > 2) * clutter()
             if link.world.relief.heights.size > 4:
                 over_hills = self._ways(self._survey(link.source, np.empty((0, 6))), points, np.zeros_like(may_be_seen))
                 diffuse *= over_hills[:, 0] / np.maximum(over_hills[:, 1], 1e-37)
@@ -107,7 +109,9 @@ class Roofs:
             light_off_walls(world, knife, link.skyline, panorama, cut, patterns, ends, own)
 
         if link.settings.max_interactions > 1:
-            link.workers.map(light, spans(len(points), _POINTS_AT_ONCE // 4))
+            link.workers.map(
+                light, spans(len(points), min(_POINTS_AT_ONCE // 4, len(points) // link.workers.count + 1))
+            )
         return np.ascontiguousarray(gains.T)
 
     def _walls_in_sight(self, edges: np.ndarray) -> np.ndarray:

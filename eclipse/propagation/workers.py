@@ -2,8 +2,10 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 from numbers import Integral
@@ -36,6 +38,12 @@ def joined(parts: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(dtype)
 
 
+def _drain(waiting: deque[Piece]) -> Iterator[Piece]:
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
+
+
 class made_once(Generic[Result]):
     """`functools.cached_property` with a lock for each object: Python 3.11 has one a class, and later ones none."""
 
@@ -58,7 +66,24 @@ class Workers:
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
 
     def map(self, function: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
-        return list((self._pool.map if self._pool else map)(function, pieces))
+        """The results in order. Threads help themselves to pieces, since waking this one for each would stall them."""
+        if not self._pool:
+            return list(map(function, pieces))
+        waiting, results = deque(enumerate(pieces)), {}
+
+        def work() -> None:
+            try:
+                for index, piece in _drain(waiting):
+                    results[index] = function(piece)
+            finally:
+                waiting.clear()
+
+        try:
+            for shift in [self._pool.submit(work) for _ in range(min(self.count, len(waiting)))]:
+                shift.result()
+        finally:
+            waiting.clear()
+        return [results[index] for index in range(len(results))]
 
     def start(self, work: Callable[[], Result]) -> Callable[[], Result]:
         """Begin work that has no pieces, beside whatever comes next. Calling the result waits for it."""
