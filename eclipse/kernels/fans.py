@@ -37,7 +37,7 @@ _UNBOUNDED = 1e9
 class Terms(NamedTuple):
     """How far and how finely fans are followed."""
 
-    lowest: float  # the lowest receiver, mirrored in the ground
+    lowest: float  # the lowest receiver, mirrored in the ground for fans that bounce off it
     highest: float
     height: float  # of the lowest receiver over its ground
     fence: tuple[Vector, Vector]
@@ -79,6 +79,14 @@ def _useful_stretch(terms: Terms, fan: Record, leg: Record, low: float, high: fl
     _, reach = clip_interval(0.0, reach, leg.y, leg.north, box[0][1], box[1][1])
     landing, reach = clip_interval(0.0, reach, fan.z + low * fan.length, low, -math.inf, terms.highest)
     return clip_interval(landing, reach, fan.z + high * fan.length, high, terms.lowest, math.inf)
+
+
+@inline
+def _lowest_slope(terms: Terms, fan: Record, near: float) -> float:
+    """Steeper rays are under the receivers before the distance `near`, so the edges that stop them need no legs."""
+    if not terms.skims or near <= 0.0:
+        return fan.low
+    return max(fan.low, min(terms.lowest - fan.z, 0.0) / (fan.length + near))
 
 
 @inline
@@ -219,13 +227,13 @@ def _follow(
     world: World, skyline: Skyline, terms: Terms, fan: Record, legs: np.ndarray, first: int
 ) -> tuple[int, float]:
     """Grow all legs from that at `first`. Returns their end, or -1 without room, and where to split, or inf."""
-    count, index, split = first + 1, first, math.inf
+    count, index, split, lowest = first + 1, first, math.inf, _lowest_slope(terms, fan, legs[first].near)
     while index < count:
         if count > len(legs) - 2:
             return -1, split
         leg, index = legs[index], index + 1
         low, high = window_of(leg, fan.length)
-        low, high = max(low, fan.low), min(high, fan.high)
+        low, high = max(low, lowest), min(high, fan.high)
         landing, reach = _useful_stretch(terms, fan, leg, low, high)
         limit, begin = min(reach, min(leg.far, split) + fan.width), max(leg.start, landing, leg.near)
         # A leg that would leave the scene before it counts may yet be turned back by a wall.

@@ -27,6 +27,7 @@ _FAINT = 1e-2  # the floor is this share of what is already there
 STEEPEST = 1.0  # dB a metre by which the floor of a map rises, at most, away from a dark place
 _BUSY = 1000  # roof edges; with fewer, weak paths are cheap and are followed further
 _ECHO_MARGIN, _ECHO_WIDTH = 75.0, 450.0  # metres; a small map gets a margin that makes it this wide
+_SLACK = 0.05  # metres; scattered power does not bounce off the ground, so it is of no use further under the receivers
 _scratch = threading.local()
 
 
@@ -127,7 +128,7 @@ def follow(
     followed for `beyond` metres, in case a wall sends it back.
     """
     world, skyline = link.world, link.skyline
-    lowest, highest = float(link.box[0, 2] - 2 * link.heights[1]), float(link.box[1, 2])
+    lowest, highest = float(link.box[0, 2] - (2 * link.heights[1] if finds_corners else _SLACK)), float(link.box[1, 2])
     rim = 8 * probe_spacing(link.settings.step)  # legs are wide
     fence = _round_receivers(link, rim + beyond)
     goal = fence if finds_corners else _round_receivers(link, rim)
@@ -156,9 +157,12 @@ def _round_receivers(link: Link, margin: float) -> tuple[Vector, Vector]:
 
 
 def _deal(count: int, most: int) -> list[np.ndarray]:
-    """Indices in piles of about equal work. Neighbours stay together in runs, as they meet the same edges."""
+    """Indices in piles of about equal work.
+
+    Neighbours meet the same edges, so they stay together, but in short runs: one tower can be half of the work.
+    """
     piles = min(most, count // _RUN + 1)
-    pile = np.arange(count) // max(_RUN, count // (4 * piles)) % piles
+    pile = np.arange(count) // max(_RUN // 2, count // (16 * piles)) % piles
     return [np.flatnonzero(pile == k) for k in range(piles)]
 
 

@@ -1,9 +1,12 @@
 """How the tracer cuts up its work, and how much of it there is."""
 
+import time
+
 import numpy as np
 import pytest
+import shapely
 
-from eclipse import Scene
+from eclipse import Scene, TraceSettings, Transmitter, predict_coverage
 from eclipse.kernels.scatter import number_names
 from eclipse.propagation import fans
 from eclipse.propagation.workers import Workers
@@ -39,3 +42,36 @@ def test_a_dark_canopy_does_not_keep_fans_alive(monkeypatch):
         trace(Scene.from_triangles(triangles), (0, 0, 5), (-150, -150, 150, 150))
         lowest.append(min(floor.heights.min() for floor in floors))
     assert lowest[1] > 0.1 * lowest[0]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+def test_workers_keep_the_order_and_stop_at_an_error(threads):
+    begun = []
+
+    def fail_at_first(piece):
+        begun.append(piece)
+        time.sleep(0.01 * (piece > 0))
+        return 1 / piece
+
+    with Workers(threads) as workers:
+        assert workers.map(str, iter(range(500))) == [str(k) for k in range(500)]
+        assert workers.map(str, []) == []
+        with pytest.raises(ZeroDivisionError):
+            workers.map(fail_at_first, range(5000))
+    assert len(begun) < 5000
+
+
+def test_a_towers_fans_lose_nothing_by_skipping_the_roofs_far_below(monkeypatch):
+    tower = Scene.from_polygons([shapely.box(-4, 6, 4, 14)], [70.0])
+    scene, terms = Scene.from_triangles(np.concatenate([village(3).triangles, tower.triangles])), fans.Terms
+
+    def scattered():
+        settings, site = TraceSettings(diffraction=False), Transmitter((0, -20, 60), 3.5e9)
+        cover = predict_coverage(scene, site, bounds=(-150, -150, 150, 150), settings=settings, mechanisms=True)
+        return cover.mechanism_db("scattered")[0][cover.outdoor]
+
+    quick = scattered()
+    monkeypatch.setattr(fans, "Terms", lambda low, *rest: terms(low - 20, *rest)._replace(skims=False))
+    every_edge = scattered()
+    assert np.isfinite(every_edge).mean() > 0.9
+    assert np.isclose(quick, every_edge, atol=0.1).mean() > 0.99
