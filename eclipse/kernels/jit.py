@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,7 +66,12 @@ def helper(function: Function, **options: Any) -> Function:
     Without reference counting, passing arrays to it is free; with it, each array costs two atomic operations a call.
     """
     options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, **options}
-    return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # Numba would compile it again for each constant that it is called with, which LLVM folds anyway.
+        resolve = compiled.get_call_template
+        compiled.get_call_template = lambda args, keywords: resolve(tuple(map(unliteral, args)), keywords)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
