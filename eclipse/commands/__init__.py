@@ -2,7 +2,6 @@
 
 import gc
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from eclipse import __version__
+from eclipse import __version__, interrupts
 from eclipse.commands.options import expand_groups
 from eclipse.commands.terminal import complain, show_warning
 from eclipse.errors import EclipseError, EclipseWarning
@@ -42,8 +41,6 @@ INTERRUPTED = 130
 
 def main() -> None:
     gc.set_threshold(1000, 10, 200)  # fewer full sweeps: importing Numba and Matplotlib makes many lasting objects
-    for stop in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with SIGINT ignored
-        signal.signal(stop, signal.default_int_handler)
     status = execute(sys.argv[1:])
     if status == INTERRUPTED:
         sys.stdout.flush()
@@ -56,17 +53,18 @@ def main() -> None:
 def execute(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status. ECLIPSE_DEBUG=1 lets tracebacks through."""
     arguments = list(arguments) or ["--help"]
-    program = build_program([word for word in arguments if word in COMMANDS][:1])
     with warnings.catch_warnings():
         warnings.simplefilter("default", EclipseWarning)
         warnings.showwarning = show_warning
         try:
-            with program.make_context("eclipse", arguments) as context:
-                program.invoke(context)
+            with interrupts.insistent():
+                program = build_program([word for word in arguments if word in COMMANDS][:1])
+                with program.make_context("eclipse", arguments) as context:
+                    program.invoke(context)
         except typer.Exit as stop:
             return stop.exit_code
         except KeyboardInterrupt as interrupt:
-            complain("stopped", " ".join(getattr(interrupt, "__notes__", ["earlier outputs are as they were"])))
+            complain("stopped", " ".join(getattr(interrupt, "__notes__", ["no file was left half written"])))
             return INTERRUPTED
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

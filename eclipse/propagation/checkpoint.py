@@ -16,7 +16,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from eclipse import __version__
+from eclipse import __version__, interrupts
 from eclipse.errors import EclipseWarning, InputError, OutputError
 from eclipse.storage import FORMAT_VERSION, PathLike, check_writable, write_error
 
@@ -38,6 +38,7 @@ class Checkpoint:
                 continue
             yield number, arrays
 
+    @interrupts.held()  # a ZIP file drops Ctrl-C in its finaliser, or makes another error of it
     def add(self, number: int, arrays: Mapping[str, Any]) -> None:
         unfinished = self.folder / "job.tmp"
         with unfinished.open("wb") as file:

@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from eclipse import interrupts
 from eclipse.errors import InputError
 from eclipse.propagation import hdf5
 from eclipse.propagation.backdrop import Backdrop
@@ -74,6 +75,7 @@ def coverage_writer(cover: Coverage, path: PathLike) -> Iterator[Callable[[int, 
         parts = {name: _create_maps(file, f"mechanisms/{name}", cover) for name in MECHANISMS if cover.has_mechanisms}
         windows = np.zeros((len(cover.transmitters), 4), np.int64)
 
+        @interrupts.held()
         def write(index: int, site_map: SiteMap) -> None:
             rows, columns = site_map.rows, site_map.columns
             windows[index] = rows.start, rows.stop, columns.start, columns.stop
@@ -83,7 +85,8 @@ def coverage_writer(cover: Coverage, path: PathLike) -> Iterator[Callable[[int, 
                     parts[name][index, rows, columns] = site_map.mechanisms_db[name]
             hdf5.check_written(file)
 
-        yield write
+        with interrupts.let_through():
+            yield write
         file["transmitters/window"] = windows
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from eclipse import __version__
+from eclipse import __version__, interrupts
 from eclipse.errors import EclipseError, InputError
 from eclipse.radio.antenna import antenna_from_dict, antenna_to_dict
 from eclipse.radio.terminal import Transmitter
@@ -49,8 +49,11 @@ _disks: weakref.WeakValueDictionary[Any, _Disk] = weakref.WeakValueDictionary()
 
 @contextmanager
 def create_result(path: PathLike, kind: str) -> Iterator[h5py.File]:
-    """A new file that replaces `path` when the block succeeds. A full disk raises OutputError."""
-    with atomic_output(path) as temporary, _Disk(temporary, "w+") as disk:
+    """A new file that replaces `path` when the block succeeds. A full disk raises OutputError.
+
+    Ctrl-C waits for the end of the block, so a long one has `interrupts.let_through` between its writes.
+    """
+    with atomic_output(path) as temporary, interrupts.held(), _Disk(temporary, "w+") as disk:
         try:
             # From version 1.8 on, headers have checksums; without them a damaged file can crash its reader.
             with h5py.File(disk, "w", libver=("v108", "v110")) as file:
