@@ -11,7 +11,7 @@ import eclipse
 from eclipse.commands import execute
 from tests.promises import surface
 
-RELEASES = ["4318ff5"]
+RELEASES = ["4318ff5", "e819779"]
 
 # Classes that never had a public name may get another.
 RENAMED = {"Backdrop": "Basemap", "Statistics": "AreaStatistics"}
