@@ -157,7 +157,7 @@ def _kind_of_value(annotation):
 
 def scenario_keys():
     """The keys of each table."""
-    sections = [name for name in COMMANDS if name not in ("run", "demo", "scene")]
+    sections = [name for name in COMMANDS if name not in ("run", "demo", "scene", "live")]
     commands = build_program(sections).commands
     keys = {
         "scene": ["file", *OPTION_NAMES],
