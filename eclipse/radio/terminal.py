@@ -46,20 +46,8 @@ class _Terminal:
 
         Their squares sum to the linear gain. The slant is the same in every direction (TR 38.901, model 2).
         """
-        directions = np.asarray(directions, dtype=float)
-        axes = self.axes(north)
-        local = directions @ axes.T
-        azimuth = -np.degrees(np.arctan2(local[..., 1], local[..., 0]))
-        elevation = np.degrees(np.arcsin(np.clip(local[..., 2], -1, 1)))
-        amplitude = np.broadcast_to(10 ** (np.asarray(self.antenna.gain_dbi(azimuth, elevation)) / 20), azimuth.shape)
-        if not np.isfinite(amplitude).all():
-            raise InputError(f"antenna {self.antenna.name!r} gave a gain that is NaN or infinite; check its gain_dbi")
-
-        own_theta = spherical_basis(local)[0] @ axes
-        theta, phi = spherical_basis(directions)
-        turn = np.arctan2((own_theta * phi).sum(axis=-1), (own_theta * theta).sum(axis=-1))
-        angle = turn + math.radians(SLANT_DEGREES[self.polarization])
-        return np.stack([amplitude * np.cos(angle), amplitude * np.sin(angle)], axis=-1)
+        x, y, z = np.moveaxis(np.asarray(directions, dtype=float), -1, 0)
+        return np.stack(field_along(self, x, y, z, north), axis=-1)
 
     def _check(self) -> None:
         self._set("position", _vector("position", self.position, "metres; scene.point(x, y, height) makes one"))
@@ -159,14 +147,38 @@ class Receiver(_Terminal):
         self._check()
 
 
-def spherical_basis(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Theta-hat and phi-hat, each [..., 3], of unit vectors [..., 3]. Straight up and down, phi is 0."""
-    x, y, z = np.moveaxis(directions, -1, 0)
-    radius = np.hypot(x, y)
-    on_axis = radius < 1e-12
-    divisor = np.where(on_axis, 1.0, radius)
-    cos_phi, sin_phi = np.where(on_axis, 1.0, x / divisor), y / divisor
-    return np.stack([z * cos_phi, z * sin_phi, -radius], axis=-1), np.stack([-sin_phi, cos_phi, 0 * z], axis=-1)
+def gain_dbi_along(terminal: _Terminal, x: np.ndarray, y: np.ndarray, z: np.ndarray, north: float) -> np.ndarray:
+    """The mounted antenna's gain along vectors of any length, whose components broadcast."""
+    forward, left, up = (x * east + y * onward + z * rise for east, onward, rise in terminal.axes(north).tolist())
+    azimuth = np.arctan2(left, forward + 0.0)  # -0 would turn the antenna's own poles to its back
+    elevation = np.arctan2(up, np.sqrt(forward**2 + left**2))
+    gain_dbi = np.asarray(terminal.antenna.gain_dbi(-np.degrees(azimuth), np.degrees(elevation)))
+    if not (gain_dbi < np.inf).all():
+        raise InputError(f"antenna {terminal.antenna.name!r} gave a gain that is NaN or infinite; check its gain_dbi")
+    return np.broadcast_to(gain_dbi, np.shape(azimuth))
+
+
+def field_along(
+    terminal: _Terminal, x: np.ndarray, y: np.ndarray, z: np.ndarray, north: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two parts of `terminal.field`, for the components of unit vectors. Straight up and down, phi is 0."""
+    radius = np.sqrt(x * x + y * y)
+    upright = radius < 1e-12
+    cos_phi, sin_phi = (part / np.where(upright, 1.0, radius) for part in (np.where(upright, 1.0, x), y))
+
+    def across(east: float, onward: float, rise: float) -> tuple[np.ndarray, np.ndarray]:
+        return z * (east * cos_phi + onward * sin_phi) - rise * radius, onward * cos_phi - east * sin_phi
+
+    # The antenna's own theta-hat is what lies across the ray of its "down", or along that axis of its boresight.
+    forward, _, up = terminal.axes(north)
+    theta, phi = across(*-up)
+    if (on_axis := theta**2 + phi**2 < 1e-24).any():
+        side = x * up[0] + y * up[1] + z * up[2]
+        theta, phi = np.where(on_axis, side * np.array(across(*forward)), (theta, phi))
+    scale = np.exp(gain_dbi_along(terminal, x, y, z, north) * (math.log(10) / 20)) / np.sqrt(theta**2 + phi**2)
+    slant = math.radians(SLANT_DEGREES[terminal.polarization])
+    cosine, sine = math.cos(slant), math.sin(slant)
+    return scale * (theta * cosine - phi * sine), scale * (phi * cosine + theta * sine)
 
 
 def _vector(name: str, value: Any, unit: str) -> tuple[float, ...]:

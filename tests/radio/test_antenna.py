@@ -6,7 +6,6 @@ import pytest
 from eclipse import Antenna, InputError, Receiver, Transmitter, load_antenna, sector_antenna
 from eclipse.radio.antenna import antenna_from_dict, antenna_to_dict
 from eclipse.radio.beam import measure_beam
-from eclipse.radio.terminal import spherical_basis
 
 
 class Cardioid(Antenna):
@@ -63,7 +62,9 @@ def test_a_tilted_dipole_has_its_field_along_its_wire():
     directions = np.random.default_rng(1).normal(size=(50, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     field = Receiver((0, 0, 1), antenna=load_antenna("dipole"), azimuth=40, tilt=25).field(directions)
-    theta, phi = spherical_basis(directions)
+    phi = np.cross((0, 0, 1), directions)
+    phi /= np.linalg.norm(phi, axis=1, keepdims=True)
+    theta = np.cross(phi, directions)
     vectors = field[:, :1] * theta + field[:, 1:] * phi
     wire = toward(40, 65)
     expected = (directions @ wire)[:, None] * directions - wire

@@ -8,8 +8,11 @@ import numpy as np
 from eclipse.kernels.geometry.pattern import AZIMUTHS, ELEVATIONS
 from eclipse.kernels.maps.antenna import gains_along
 from eclipse.kernels.simd.lanes import WIDTH
-from eclipse.radio.terminal import Receiver, Transmitter
+from eclipse.radio.terminal import Receiver, Transmitter, field_along
+from eclipse.runtime.workers import spans
 from eclipse.scene.scene import Scene
+
+_ROWS_IN_CACHE = 32
 
 
 def pattern_of(scene: Scene, transmitter: Transmitter) -> np.ndarray:
@@ -47,6 +50,9 @@ def gain_table(pattern: np.ndarray) -> np.ndarray:
 def _pattern(mounted: Receiver, north: float) -> np.ndarray:
     azimuth = np.linspace(0, 2 * np.pi, AZIMUTHS + 1)[:, None]
     elevation = np.linspace(-1, 1, ELEVATIONS + 1) * (np.pi / 2 - 1e-6)
-    x, y, z = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)
-    theta, phi = np.moveaxis(mounted.field(np.stack(np.broadcast_arrays(x, y, z), axis=-1), north), -1, 0)
-    return np.stack([theta**2, phi**2, theta * phi], axis=-1).astype(np.float32)
+    table = np.empty((AZIMUTHS + 1, ELEVATIONS + 1, 3), np.float32)
+    for first, last in spans(len(table), _ROWS_IN_CACHE):
+        x, y = (np.cos(elevation) * part(azimuth[first:last]) for part in (np.cos, np.sin))
+        theta, phi = field_along(mounted, x, y, np.sin(elevation), north)
+        table[first:last, :, 0], table[first:last, :, 1], table[first:last, :, 2] = theta**2, phi**2, theta * phi
+    return table
