@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from eclipse.live.study import Study
 from eclipse.results.grid import Grid
 from eclipse.results.site_map import SiteMap
 from eclipse.runtime.cancellation import Cancelled, current_cancellation
-from tests.live.town import PATIENCE, SETTINGS, at
+from tests.live.town import BOUNDS, PATIENCE, SETTINGS, Client, at
 
 
 def add(tab, x, y, **values):
@@ -90,6 +91,24 @@ def test_a_draft_is_near_the_fine_map_and_a_drag_is_not_refined(traces, tab):
     tab("move", ids=[1], x=x, y=y)
     streets = np.abs(draft - as_map(tab.final_map()))[25:35]
     assert np.median(streets) < 1 and traces[1:] == [(["site 1"], 2)]
+
+
+def test_turning_a_site_shows_a_draft_without_a_trace(traces, town, plan_file, stack):
+    urban = replace(SETTINGS, environment="urban")
+    tab = Client(stack.enter_context(eclipse.serve_planner(town, output=plan_file, bounds=BOUNDS, settings=urban)))
+    stack.callback(tab.socket.close)
+    add(tab, 80, 60, antenna="3gpp", azimuth=90)
+    before = as_map(tab.final_map())
+    traces.clear()
+    revision = tab("try", id=1, values={"azimuth": 140})["revision"]
+    tab.until(lambda: (tab.latest["map"]["revision"], tab.latest["map"]["quality"]) == (revision, "draft"))
+    draft = as_map(tab.latest["map"])
+    assert not traces
+    tab("set", id=1, values={"azimuth": 140})
+    after = as_map(tab.final_map())
+    east = np.s_[25:35, 42:]
+    assert np.median(np.abs(draft - after)[east]) < 1.5 and np.median(np.abs(before - after)[east]) > 4
+    assert traces == [(["site 1"], 2)]
 
 
 def test_an_edit_cancels_the_fine_trace_that_it_outdates(monkeypatch, tab):

@@ -26,7 +26,7 @@ _NO_MAP = SiteMap(slice(0, 0), slice(0, 0), np.empty((0, 0), np.float32))
 class SiteTrace:
     """The map of one antenna at one place. After a `failure` it is empty."""
 
-    key: Hashable
+    site: PlacedSite
     site_map: SiteMap
     fine: bool
     failure: str = ""
@@ -144,10 +144,10 @@ class MapKeeper:
             except Cancelled:
                 continue
             except Exception as error:
-                traces = [SiteTrace(trace_key(site), _NO_MAP, True, explain(error)) for site in job.sites]
+                traces = [SiteTrace(site, _NO_MAP, True, explain(error)) for site in job.sites]
             with self._wake:
                 for site, trace in zip(job.sites, traces, strict=True):
-                    self._traces[trace.key] = self._latest[site.id] = trace
+                    self._traces[trace_key(site)] = self._latest[site.id] = trace
                 self._job = None
                 self._tidy()
             self._on_map()
@@ -163,5 +163,7 @@ class MapKeeper:
 
     def _trace(self, job: _PoleJob) -> list[SiteTrace]:
         pole = [site.transmitter for site in job.sites]
-        maps = self._study.trace(pole, self._study.settings).maps if job.fine else self._drafter.trace(pole)
-        return [SiteTrace(trace_key(site), own, job.fine) for site, own in zip(job.sites, maps, strict=True)]
+        with self._wake:
+            earlier = [(own.site.transmitter, own.site_map) for own in self._latest.values() if not own.failure]
+        maps = self._study.trace(pole, self._study.settings).maps if job.fine else self._drafter.drafts(pole, earlier)
+        return [SiteTrace(site, own, job.fine) for site, own in zip(job.sites, maps, strict=True)]
