@@ -21,7 +21,9 @@ from eclipse.kernels.scattering.rays import (
     depth_along,
     emitter_of,
     line_of_run,
+    power_carried,
 )
+from eclipse.kernels.scattering.worth import odds_of, worth_along
 from eclipse.kernels.simd.lanes import (
     WIDTH,
     Lanes,
@@ -37,7 +39,7 @@ from eclipse.kernels.simd.lanes import (
     spread,
     store,
 )
-from eclipse.kernels.simd.vectors import Record, dot, vector
+from eclipse.kernels.simd.vectors import Record, chance, dot, mix, vector
 from eclipse.kernels.specular.reflection import REFLECTION, wall_powers
 
 # `gather_receivers` turns the rows X and Y into these.
@@ -164,6 +166,10 @@ def light_landings(
     for landing in out.landings[: out.counts[LANDINGS]]:
         run = out.runs[landing.run]
         emitter = emitter_of(run, emitters, out)
+        worth = worth_along(limits.worth.here, line_of_run(run), landing.start, landing.end)
+        odds = odds_of(worth * power_carried(run, emitter, landing.tiles)) if worth > 0.0 else 1.0
+        if chance(mix(run.seed, int(landing.end * 64.0))) >= odds:
+            continue
         count = gather_receivers(skyline, strips, run, emitter, landing, near)
         tiles = np.int64(landing.tiles) if count else 0
         while tiles:
@@ -174,5 +180,5 @@ def light_landings(
                 own = landing_gains(world, run, emitter, landing, k, near, at)
                 store(sums, at, load(sums, at) + own[0] * straight + own[1] * bounced)
         for at in range(0, count, WIDTH):
-            add_at(gains, 0, load(near, INDEX * size + at), load(sums, at))
+            add_at(gains, 0, load(near, INDEX * size + at), load(sums, at) * (1.0 / odds))
             store(sums, at, spread(0.0))

@@ -17,6 +17,7 @@ from eclipse.kernels.geometry.walks import Crossing, Line, Slope, foot_of, mirro
 from eclipse.kernels.geometry.world import World, absorbs, absorption_gain, foliage_depth, ground_at, is_hilly
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.scattering.emitters import exit_powers, intensity, power_of
+from eclipse.kernels.scattering.worth import Worth, odds_of, worth_along
 from eclipse.kernels.simd.lanes import (
     Lanes,
     bits_at_most,
@@ -30,6 +31,7 @@ from eclipse.kernels.simd.lanes import (
     root,
     spread,
     store,
+    total,
 )
 from eclipse.kernels.simd.vectors import (
     GOLDEN,
@@ -70,8 +72,12 @@ LANDING = np.dtype(
 )
 POSITION, RAY, RUNS, LANDINGS, EMITTERS, STEPS = range(6)  # the entries of `DiffuseBuffers.counts`
 
+LOTS = 16  # into which the rays are dealt
+
 _STEEPEST = 1e3
 _ROOM_FOR_A_RAY = 512
+_STREET = 12.0  # metres before a wall in which a ray looks for receivers
+_SCATTERED_WORTH = 0.5  # about what a ray that a wall scatters brings, over what the ray that lit it did
 _EAVES = 6.0  # metres by which a roof may overhang a wall that scatters
 
 
@@ -86,6 +92,8 @@ class DiffuseLimits(NamedTuple):
     rescatter: float
     aim_margin: float
     stride: float
+    worth: Worth
+    wave: tuple[int, int]  # the range of the `LOTS` of rays that is traced
 
 
 class DiffuseBuffers(NamedTuple):
@@ -103,6 +111,12 @@ def emitter_of(run: Record, emitters: np.ndarray, out: DiffuseBuffers) -> Record
 @inline
 def line_of_run(run: Record) -> Line:
     return run.x, run.y, run.east, run.north
+
+
+@inline
+def power_carried(run: Record, emitter: Record, tiles: int) -> float:
+    """At most, by some of a run's `tiles`, times the radians that it stands for."""
+    return max(run.vertical, run.horizontal) * as_float(lane(total(pick(tiles, power_of(emitter), 0.0)), 0))
 
 
 @inline
@@ -165,6 +179,7 @@ def _reflect(
     met: Crossing,
     z: Lanes,
     window: tuple,
+    worth: float,
     draw: float,
     out: DiffuseBuffers,
 ) -> None:
@@ -173,7 +188,7 @@ def _reflect(
     line, cosine = mirrored_line(edge, line_of_run(run))
     te, tm = wall_powers(world.medium, world.surfaces[edge.wall].material, REFLECTION, cosine)
     strength = run.strength * max(te, tm)
-    odds = min(strength / limits.roulette, 1.0)
+    odds = min(strength / limits.roulette, odds_of(worth * max(te, tm)))
     if draw >= odds:
         return
     after = out.runs[out.counts[RUNS]]
@@ -201,6 +216,7 @@ def _scatter_again(
     index: int,
     met: Crossing,
     window: tuple,
+    odds: float,
     seed: np.uint64,
     out: DiffuseBuffers,
 ) -> None:
@@ -239,7 +255,7 @@ def _scatter_again(
         put(lit.mirror, mirrored(heading, normal))
         lit.name, lit.surface, lit.parent = mix(emitter.name, as_int(seed)), wall, index
         after = out.runs[out.counts[RUNS]]
-        _launch(lit, ~out.counts[EMITTERS], chance(mix(seed, 1)), tiles, 1.0 / limits.rescatter, after)
+        _launch(lit, ~out.counts[EMITTERS], chance(mix(seed, 1)), tiles, 1.0 / odds, after)
         after.seed, after.edge, after.strength = mix(seed, 2), met.edge, min(3.0 * limits.roulette + 1e-3, 1.0)
         out.counts[RUNS] += 1
         out.counts[EMITTERS] += 1
@@ -267,15 +283,18 @@ def _meet_wall(
     if out.counts[RUNS] > len(out.runs) - 2 or out.counts[EMITTERS] == len(out.emitters):
         return
     reflected = tiles & _reaching(z, low, high, met.distance, met.distance + reach, _heights(limits))
+    worth = worth_along(limits.worth.onward, line_of_run(run), max(met.distance - _STREET, run.start), met.distance)
+    worth = (worth if worth > 0.0 else limits.worth.elsewhere / met.distance) * power_carried(run, emitter, tiles)
     if reflected:
-        _reflect(world, skyline, limits, index, met, z, (low, high, reflected), chance(seed), out)
-    if chance(mix(seed, 1)) < limits.rescatter:
+        _reflect(world, skyline, limits, index, met, z, (low, high, reflected), worth, chance(seed), out)
+    odds = limits.rescatter * odds_of(_SCATTERED_WORTH * worth)
+    if chance(mix(seed, 1)) < odds:
         if world.bvh.ground > -math.inf:
             ground = ground_at(world.relief, run.x + met.distance * run.east, run.y + met.distance * run.north)
             low = most(low, (ground - z) / met.distance)
         tiles &= ~bits_at_most(high, low)
         if tiles:
-            _scatter_again(world, skyline, limits, emitter, index, met, (low, high, tiles), mix(seed, 2), out)
+            _scatter_again(world, skyline, limits, emitter, index, met, (low, high, tiles), odds, mix(seed, 2), out)
 
 
 @inline
@@ -364,8 +383,8 @@ def _shoot(
 ) -> bool:
     """Trace an emitter's `rays`, a number that need not be whole. Returns False if it stopped for lack of room."""
     emitter = emitters[index]
-    count = int(rays + chance(emitter.seed))
-    if count == 0:
+    count, lot = int(rays + chance(emitter.seed)), int(LOTS * chance(mix(emitter.seed, -1)))
+    if count == 0 or (count == 1 and not limits.wave[0] <= lot < limits.wave[1]):
         return True
     tiles = bits_at_most(1e-29, power_of(emitter))
     (x, y, z), top = vector(emitter.normal), highest_bit(tiles | 1)
@@ -373,6 +392,8 @@ def _shoot(
     under_eaves = cast(world.bvh, point, (0.0, 0.0, 1.0), 1e4)[0] != MISS
     offset, odds = chance(mix(emitter.seed, 1)), _stray_odds(limits, emitter.x, emitter.y)
     for ray in range(out.counts[RAY], count):
+        if not limits.wave[0] <= (lot + 5 * ray) % LOTS < limits.wave[1]:
+            continue
         first = out.counts[RUNS]
         if max(first - len(out.runs), out.counts[LANDINGS] - len(out.landings)) > -_ROOM_FOR_A_RAY:
             out.counts[RAY] = ray

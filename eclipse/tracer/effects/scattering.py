@@ -7,10 +7,11 @@ from typing import TypeVar
 import numpy as np
 
 from eclipse.kernels.scattering.emitters import EMITTER, add_hits, take_means
-from eclipse.kernels.scattering.landings import Strips, light_landings
+from eclipse.kernels.scattering.landings import Strips
 from eclipse.kernels.scattering.rays import (
     LANDING,
     LANDINGS,
+    LOTS,
     POSITION,
     RUN,
     STEPS,
@@ -18,6 +19,7 @@ from eclipse.kernels.scattering.rays import (
     DiffuseLimits,
     trace_diffuse,
 )
+from eclipse.kernels.scattering.worth import PRICELESS, Worth
 from eclipse.runtime import profiling
 from eclipse.runtime.workers import deal
 from eclipse.tracer.effects.smoothing import Neighbourhoods
@@ -27,7 +29,6 @@ from eclipse.tracer.site import Site
 
 Result = TypeVar("Result")
 
-_CHUNKS = 16  # whatever the number of threads
 _TRIAL_RAYS = 1000
 _RECORDS = 1 << 12  # runs, landings and emitters in memory at a time
 
@@ -64,10 +65,10 @@ class EmitterTable:
         return emitters
 
 
-def diffuse_limits(site: Site) -> DiffuseLimits:
+def diffuse_limits(site: Site, worth: Worth = PRICELESS, wave: tuple[int, int] = (0, LOTS)) -> DiffuseLimits:
     tuning = site.tuning
     stride = max(tuning.ground_stride, site.world.relief.step, site.probe_spacing)
-    sampling = tuning.roulette, tuning.rescatter, tuning.aim_margin, stride
+    sampling = tuning.roulette, tuning.rescatter, tuning.aim_margin, stride, worth, wave
     return DiffuseLimits(site.receivers, site.heights[1], site.domain, site.settings.max_interactions, *sampling)
 
 
@@ -75,46 +76,36 @@ def strips_of(site: Site, places: Neighbourhoods) -> Strips:
     return Strips(places.targets.buckets, places.lanes, site.tuning.strip_width * site.probe_spacing)
 
 
-def diffuse_gains(site: Site, emitters: np.ndarray, places: Neighbourhoods, steps: float) -> np.ndarray:
-    """The path gain at each of some places, from about so many `steps` of rays."""
-    limits, strips = diffuse_limits(site), strips_of(site, places)
+class DiffuseRays:
+    """The rays from some `emitters` that would take about so many `steps` from edge to edge, if all counted in full."""
 
-    def light(batches: Iterator[DiffuseBuffers]) -> np.ndarray:
-        gains, near = (
-            np.zeros((1, len(places.targets.points)), np.float32),
-            np.zeros((len(places.lanes) + 1, places.lanes.shape[1]), np.float32),
+    def __init__(self, site: Site, emitters: np.ndarray, steps: float) -> None:
+        self.site, self.emitters = site, emitters
+        self._order, shares = np.lexsort((emitters["x"], emitters["y"] // 24)), _shares(site, emitters)
+        # A few rays show what one costs. The count is rounded, so that a slight change to the scene keeps the rays.
+        leafy = bool(site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
+        trial = self._batches(diffuse_limits(site), shares * _TRIAL_RAYS, self._order)
+        cost = sum(int(out.counts[STEPS] + leafy * out.counts[LANDINGS]) for out in trial) / _TRIAL_RAYS
+        steps *= site.tuning.cluttered_share if site.is_cluttered else 1.0
+        count = 2 ** (round(4 * math.log2(steps / max(cost, 1.0))) / 4)
+        profiling.count("scattering", emitters=len(emitters), rays=round(count))
+        self._rays = np.minimum(shares * count, site.tuning.most_rays)
+
+    def follow(
+        self, limits: DiffuseLimits, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
+    ) -> list[Result]:
+        """Trace them in chunks. `use` gets each chunk's buffers as they fill."""
+        return self.site.workers.map(
+            lambda chunk: use(self._batches(limits, self._rays, self._order[chunk])), deal(len(self._order), chunks)
         )
-        for out in batches:
-            light_landings(site.world, site.skyline, limits, strips, emitters, out, near, gains)
-        return gains[0]
 
-    return np.sum(follow_diffuse(site, emitters, steps, _CHUNKS, light), axis=0)
-
-
-def follow_diffuse(
-    site: Site, emitters: np.ndarray, steps: float, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
-) -> list[Result]:
-    """Trace rays for about so many `steps` from edge to edge. `use` gets each chunk's buffers as they fill."""
-    limits, shares = diffuse_limits(site), _shares(site, emitters)
-    order = np.lexsort((emitters["x"], emitters["y"] // 24))
-
-    def batches(rays: np.ndarray, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
+    def _batches(self, limits: DiffuseLimits, rays: np.ndarray, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
         runs, landings, lit = (np.empty(_RECORDS, kind) for kind in (RUN, LANDING, EMITTER))
         out = DiffuseBuffers(runs, landings, lit, np.zeros(STEPS + 1, np.int64))
         while out.counts[POSITION] < len(chosen):
-            trace_diffuse(site.world, site.skyline, limits, emitters, rays, chosen, out)
+            trace_diffuse(self.site.world, self.site.skyline, limits, self.emitters, rays, chosen, out)
             profiling.count("scattering", steps=out.counts[STEPS], landings=out.counts[LANDINGS])
             yield out
-
-    # A few rays show what one costs here. The count is rounded, so that a slight change to the scene keeps the rays.
-    leafy = bool(site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
-    trial = batches(shares * _TRIAL_RAYS, order)
-    cost = sum(int(out.counts[STEPS] + leafy * out.counts[LANDINGS]) for out in trial) / _TRIAL_RAYS
-    steps *= site.tuning.cluttered_share if site.is_cluttered else 1.0
-    count = 2 ** (round(4 * math.log2(steps / max(cost, 1.0))) / 4)
-    profiling.count("scattering", emitters=len(emitters), rays=round(count))
-    rays = np.minimum(shares * count, site.tuning.most_rays)
-    return site.workers.map(lambda chunk: use(batches(rays, order[chunk])), deal(len(emitters), chunks))
 
 
 def _shares(site: Site, emitters: np.ndarray) -> np.ndarray:

@@ -12,14 +12,14 @@ from eclipse.runtime.profiling import stage
 from eclipse.runtime.workers import made_once
 from eclipse.tracer.effects.roofs import Roofs, antenna_along
 from eclipse.tracer.effects.rooms import Scatterers
-from eclipse.tracer.effects.scattering import EmitterTable, diffuse_gains
-from eclipse.tracer.effects.smoothing import smoothed
+from eclipse.tracer.effects.scattering import EmitterTable
 from eclipse.tracer.effects.specular import ground_bounce_factor, shoot
 from eclipse.tracer.effects.street_to_street import street_to_street_gain
 from eclipse.tracer.maps.corners import add_corners
 from eclipse.tracer.maps.lighting import CORNER, ROOF, SCATTERED, WALL, Lighting
 from eclipse.tracer.maps.receivers import Receivers
 from eclipse.tracer.maps.rooms import add_room_corners, add_room_scattering, cells_in_rooms
+from eclipse.tracer.maps.scattering import scattered_gains
 from eclipse.tracer.site import Site
 from eclipse.tracer.stages import trace_stages
 
@@ -61,6 +61,13 @@ class _LayerCollector:
         """At the probes."""
         return self._paths_to(self.receivers.probes.cells)
 
+    @made_once
+    def street_to_street(self) -> np.ndarray:
+        """At the probes, without the antenna."""
+        probes = self.receivers.probes
+        gains = street_to_street_gain(self.site, probes.targets.points, self.roof_paths)
+        return gains * self.receivers.outdoor.take(probes.cells)
+
     def add_specular(self) -> None:
         site, receivers = self.site, self.receivers
         if site.diffracts or site.scatters:
@@ -86,27 +93,27 @@ class _LayerCollector:
             scatterers.add(parts)
 
     def add_scattering(self) -> None:
-        site, points = self.site, self.receivers.probes.targets.points
-        if not len(points):
+        if not len(self.receivers.probes.cells):
             return
-        places, steps = (
-            self.receivers.neighbourhoods(site),
-            max(site.tuning.steps_a_probe * len(points), site.tuning.fewest_steps),
-        )
+        points, places = self.receivers.probes.targets.points, self.receivers.neighbourhoods(self.site)
         for lighting, table in zip(self.lightings, self.emitters, strict=True):
-            gains = diffuse_gains(site, table.finish(), places, steps)
-            lighting.field(SCATTERED)[:] = smoothed(site, points, places.neighbours, gains)
+            others = lighting.level_at_probes() + (sum(self._over_roofs(lighting)) if self.site.diffracts else 0)
+            lighting.field(SCATTERED)[:] = scattered_gains(self.site, table.finish(), points, places, others)
+
+    def _over_roofs(self, lighting: Lighting) -> tuple[np.ndarray, np.ndarray]:
+        """The path gain [probe] that is diffracted over the roofs, and that which is also scattered at both ends."""
+        table = self.roof_paths
+        antenna = antenna_along(lighting.pattern, table)
+        return table[:, GAIN] * antenna * (table[:, SPANS] != 1), self.street_to_street * antenna
 
     def add_roofs(self) -> None:
         """Cut the roofs at the probes, and then in each cell that is in sight or that blending would get wrong."""
-        site, probes, table = self.site, self.receivers.probes, self.roof_paths
+        site, table = self.site, self.roof_paths
         in_sight, specular = table[:, SPANS] == 1, self.lightings[0].specular
         exact = specular[DIRECT] + specular[GROUND] > 0
-        estimate = street_to_street_gain(site, probes.targets.points, table) * self.receivers.outdoor.take(probes.cells)
         for lighting in self.lightings:
-            antenna = antenna_along(lighting.pattern, table)
-            lighting.field(ROOF)[:] = table[:, GAIN] * antenna * ~in_sight
-            lighting.field(SCATTERED)[:] += estimate * antenna
+            lighting.field(ROOF)[:], scattered = self._over_roofs(lighting)
+            lighting.field(SCATTERED)[:] += scattered
             allowed = site.tuning.roof_tolerance * lighting.level_at_probes()
             lighting.exact = exact | self.receivers.uneven(
                 np.where(in_sight, np.inf, lighting.field(ROOF)), allowed, 1.0

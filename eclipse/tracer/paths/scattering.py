@@ -10,7 +10,7 @@ from eclipse.kernels.paths.shapes import Shapes, shape_scattered
 from eclipse.kernels.scattering.rays import DiffuseBuffers
 from eclipse.kernels.specular.tube_outputs import HIT
 from eclipse.runtime.workers import joined
-from eclipse.tracer.effects.scattering import EmitterTable, diffuse_limits, follow_diffuse, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, diffuse_limits, strips_of
 from eclipse.tracer.effects.shapes import append, blank_shapes, end_at, order_of, shapes_at
 from eclipse.tracer.effects.smoothing import Neighbourhoods, around_points, smoothed
 from eclipse.tracer.paths.sampling import draw, priority_sample
@@ -114,7 +114,7 @@ def _search(
             found.append((finds[:count].copy(), tiles, *tails))
         return found, totals
 
-    chunks = follow_diffuse(site, emitters, site.tuning.list_steps, _CHUNKS, search)
+    chunks = DiffuseRays(site, emitters, site.tuning.list_steps).follow(limits, _CHUNKS, search)
     none = np.empty(0, FIND), np.empty(0, np.int64), *blank_shapes(site, 0)
     finds, tiles, *tails = map(np.concatenate, zip(none, *(part for found, _ in chunks for part in found), strict=True))
     return finds, tiles, Shapes(*tails), np.sum([totals for _, totals in chunks], axis=0)
