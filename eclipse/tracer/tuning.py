@@ -13,6 +13,7 @@ class Tuning:
 
     # -- Tubes
     faint_tube: float = 1e-5  # a tube ends when walls have left it this share
+    sharp_tube: float = 5e-3  # where scattering fills a map, a tube under this share of free space may grow coarser
     faint_indoors: float = 1e-3  # with transmission, tubes double at each wall, so one ends when reflections leave this
     roulette_in_room: float = 0.1  # in a map, one that they leave less than this goes on with odds in proportion
     roulette_outside: float = 0.02  # the same from an antenna outside, which sends few tubes into the rooms
@@ -36,7 +37,6 @@ class Tuning:
     roulette: float = 0.05  # a diffuse ray that walls have left less than this share goes on with odds in proportion
     rescatter: float = 0.2  # the odds that a diffuse ray scatters again at a wall; it then weighs as much as others
     faint_ray: float = 0.04  # in a map, a diffuse ray that brings less of the level counts with odds in proportion
-    other_paths: float = 0.3  # of these goes into that level, so that the scattered part stays smooth by itself
     worth_slope: float = 0.3  # dB a metre along a street by which a dark place matters less to a ray that meets a wall
     over_the_roofs: float = 0.1  # a ray that meets one there is held to the level that this share of places is above
     aim_margin: float = 50.0  # rays that pass the receivers by more than this are thinned out
@@ -84,6 +84,7 @@ EXHAUSTIVE = replace(
     DEFAULT,
     surroundings=math.inf,
     faint_tube=0.0,
+    sharp_tube=0.0,
     faint_indoors=0.0,
     roulette_in_room=0.0,
     roulette_outside=0.0,

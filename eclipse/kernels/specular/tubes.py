@@ -28,7 +28,7 @@ from eclipse.kernels.simd.lanes import (
     spread,
     store,
 )
-from eclipse.kernels.simd.vectors import GOLDEN, Record, Vector, along, as_float, chance, minus, put, scaled
+from eclipse.kernels.simd.vectors import GOLDEN, Record, Vector, along, as_float, chance, dot, minus, put, scaled
 from eclipse.kernels.specular.packets import (
     PatchColumn,
     amplify,
@@ -45,6 +45,7 @@ from eclipse.kernels.specular.reflection import REFLECTION, SCATTERING, TRANSMIS
 from eclipse.kernels.specular.tube_outputs import absorb, lane_of, write_beam, write_hit
 
 NEVER = 1e30  # the length at which a tube that stays whole splits
+_COARSE = 2e30  # the same for one that is too large but faint, and so lights receivers as it is
 BEAMS, HITS, SLICES, PACKETS = range(4)  # the entries of `TubeBuffers.counts`
 
 
@@ -55,6 +56,8 @@ class TubeLimits(NamedTuple):
     step: float  # the size of a cell
     widest: float  # the size at which a tube splits
     tallest: float
+    sharp: float
+    coarsest: float  # the most by which a faint tube may exceed those sizes, as a factor
     interactions: int
     receivers: HeightBounds
     domain: tuple[Vector, Vector]  # the lowest and highest corner of all that is traced
@@ -177,6 +180,11 @@ def _needs_splitting(
     sinks = limits.receivers.ground == -math.inf and heading[2] + rise < 0.0 and way.surface == MISS
     if sinks and z + rise * length < limits.receivers.low[2] - limits.step:
         return False
+    if way.surface == MISS and heading[2] > 0.0 and limits.receivers.tops.size > WIDTH:
+        # On its way to the sky no wall turns it, so only the slopes ahead count, and those within its width.
+        skirt, end = (heading[0], heading[1], heading[2] - rise - angle), lane(way.last, k) + limits.step
+        if first_approach(limits.receivers, sheet.origin, skirt, (length, end), limits.step, limits.step) >= end:
+            return False
     rim = z - rise * length - (max(heading[2], 0.0) + rise + 0.02) * limits.step
     slope = heading[2] + rise if heading[2] < -2.0 * rise else heading[2] - rise
     flat = max(math.sqrt(heading[0] ** 2 + heading[1] ** 2) + angle, 1e-3)
@@ -187,17 +195,37 @@ def _needs_splitting(
 
 
 @inline
+def _coarseness(limits: TubeLimits, packet: Record, sheet: Sheet, way: _Stretch) -> Lanes:
+    """How many times too large the tubes may grow: the fainter beside free space at the stretch's end, the more."""
+    (x, y, z), (east, north, up) = minus(sheet.origin, limits.source), headings(sheet)
+    place, left = (east * way.end + x, north * way.end + y, up * way.end + z), powers(jones_of(packet))
+    share = most(left[0], left[1]) * dot(place, place) / (way.end * way.end + 1e-9)
+    return least(most(root(root(limits.sharp / (share + 1e-30))), 1.0), limits.coarsest)
+
+
+@inline
 def _outgrow(
-    limits: TubeLimits, sheet: Sheet, column: PatchColumn, way: _Stretch, allowed: float, entry: Lanes, far: Lanes
+    limits: TubeLimits,
+    packet: Record,
+    sheet: Sheet,
+    column: PatchColumn,
+    way: _Stretch,
+    allowed: float,
+    entry: Lanes,
+    far: Lanes,
 ) -> Lanes:
     """The lengths `far` at which the tubes split, with those that do so on this stretch, which begins at `entry`."""
     large = way.tubes & bits_at_most(NEVER, far) & bits_at_most(allowed, way.last)
-    splitting = 0
+    if not large:
+        return far
+    lenient = _coarseness(limits, packet, sheet, way) * allowed
+    far = pick(large & ~bits_at_most(lenient, allowed), _COARSE, far)
+    large, splitting = large & bits_at_most(lenient, way.last), 0
     while large:
         k = lowest_bit(large)
         large &= large - 1
-        splitting |= _needs_splitting(limits, sheet, column, way, k, max(allowed, lane(entry, k))) << k
-    return pick(splitting, most(allowed, most(way.first, column.near)), far)
+        splitting |= _needs_splitting(limits, sheet, column, way, k, lane(most(lenient, entry), k) + 0.0) << k
+    return pick(splitting, most(lenient, most(way.first, column.near)), far)
 
 
 @inline
@@ -363,7 +391,7 @@ def follow_column(
         surfaces, tubes = next_surfaces(world, packet, sheet, limit), packet.tubes
         while tubes:
             way = _stretch(world, limits, packet, sheet, column, _on_one_facet(world, surfaces, tubes), limit)
-            far = _outgrow(limits, sheet, column, way, allowed, least(enter, limit), far)
+            far = _outgrow(limits, packet, sheet, column, way, allowed, least(enter, limit), far)
             _leave_beams(world, limits, packet, sheet, column, way, far, out)
             size = _meet_wall(world, limits, packet, sheet, column, way, far, out, size)
             tubes &= ~way.tubes

@@ -19,6 +19,7 @@ from eclipse.tracer.site import Site
 
 _PARTS, _RUN = 24, 3  # slices of azimuth are dealt in runs to so many parts, whatever the number of threads
 _RECORDS = 1 << 13  # the beams, and the hits, that a part holds at a time
+_COARSEST = 3.0  # times the usual size, which a faint tube may have
 _STEEP = (-82.0, -58.0)  # degrees; patches under these are narrow, and get slices of their own
 _spare_outputs: list[list[tuple[np.ndarray, np.ndarray]]] = []
 
@@ -26,7 +27,8 @@ _spare_outputs: list[list[tuple[np.ndarray, np.ndarray]]] = []
 def tube_limits(site: Site, every_path: bool) -> TubeLimits:
     settings, tuning = site.settings, site.tuning
     widest = settings.step * min(settings.spacing, 1.0)
-    tallest = float(np.clip(1.8 * site.heights[0], 0.25 * widest, widest))  # none spans the ground and a receiver
+    headroom = 1.8 * site.heights[0]  # no tube spans the ground and a receiver
+    tallest = float(np.clip(headroom, 0.25 * widest, widest))
     roulette = tuning.roulette_in_room if site.in_room else tuning.roulette_outside
     roulette *= min(2 * settings.step, 1.0) ** 2  # finer cells would show the sample as streaks
     return TubeLimits(
@@ -34,6 +36,8 @@ def tube_limits(site: Site, every_path: bool) -> TubeLimits:
         step=settings.step,
         widest=widest,
         tallest=tallest * (tuning.flatness_outside if settings.transmission and not site.in_room else 1.0),
+        sharp=tuning.sharp_tube * (site.scatters and not every_path and not settings.transmission),
+        coarsest=float(np.clip(headroom / tallest, 1.0, _COARSEST)),
         interactions=settings.max_interactions,
         receivers=site.receivers,
         domain=site.domain,

@@ -97,8 +97,8 @@ class _LayerCollector:
             return
         points, places = self.receivers.probes.targets.points, self.receivers.neighbourhoods(self.site)
         for lighting, table in zip(self.lightings, self.emitters, strict=True):
-            others = lighting.level_at_probes() + (sum(self._over_roofs(lighting)) if self.site.diffracts else 0)
-            lighting.field(SCATTERED)[:] = scattered_gains(self.site, table.finish(), points, places, others)
+            roofs = np.add(*self._over_roofs(lighting)) if self.site.diffracts else np.zeros(len(points))
+            lighting.field(SCATTERED)[:] = scattered_gains(self.site, table.finish(), points, places, roofs)
 
     def _over_roofs(self, lighting: Lighting) -> tuple[np.ndarray, np.ndarray]:
         """The path gain [probe] that is diffracted over the roofs, and that which is also scattered at both ends."""

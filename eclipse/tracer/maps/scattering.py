@@ -17,14 +17,17 @@ _CHUNKS = 16  # whatever the number of threads
 
 
 def scattered_gains(
-    site: Site, emitters: np.ndarray, points: np.ndarray, places: Neighbourhoods, others: np.ndarray
+    site: Site, emitters: np.ndarray, points: np.ndarray, places: Neighbourhoods, roofs: np.ndarray
 ) -> np.ndarray:
-    """The scattered path gain [n] at `points` [n, 3+], where other paths bring the gain `others` [n]."""
+    """The scattered path gain [n] at `points` [n, 3+], where the paths over the `roofs` bring a gain [n].
+
+    Specular paths are not counted in the level, so that the scattered part stays smooth under them too.
+    """
     tuning, usual = site.tuning, site.tuning.steps_a_probe * len(points)
     steps = max(usual, tuning.fewest_steps)
     rays = DiffuseRays(site, emitters, steps)
     first = _gains(rays, diffuse_limits(site, wave=(0, 1)), places, _CHUNKS // 4)
-    level = LOTS * smoothed(site, points, places.neighbours, first) + tuning.other_paths * others
+    level = LOTS * smoothed(site, points, places.neighbours, first) + roofs
     worth = _worth_of_rays(site, points, places, tuning.faint_ray * usual / steps * level)
     rest = _gains(rays, diffuse_limits(site, worth, (1, LOTS)), places, _CHUNKS)
     return smoothed(site, points, places.neighbours, first + rest)
