@@ -39,6 +39,7 @@ class Tuning:
     faint_ray: float = 0.04  # in a map, a diffuse ray that brings less of the level counts with odds in proportion
     worth_slope: float = 0.3  # dB a metre along a street by which a dark place matters less to a ray that meets a wall
     over_the_roofs: float = 0.1  # a ray that meets one there is held to the level that this share of places is above
+    steps_a_ray: float = 24.0  # where a ray and its branches take more, both kinds of branch are thinned out further
     aim_margin: float = 50.0  # rays that pass the receivers by more than this are thinned out
     strip_width: float = 0.7  # probe spacings to each side of a diffuse ray, within which receivers share its power
     smoothed_shadows: tuple[float, float] = (20.0, 28.0)  # dB under free space from which, and fully, it is averaged

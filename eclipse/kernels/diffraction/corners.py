@@ -175,7 +175,7 @@ def first_corner(
     length, wavelength = arrival.length + distance, world.medium.wavelength
     slope = (point[2] - setup.source[2]) / length
     v = fresnel_parameter(bend_into(arrival, east, north), arrival.length, distance, wavelength)
-    v *= (1.0 + slope * slope) ** -0.25
+    v /= math.sqrt(math.sqrt(1.0 + slope * slope))
     if v < CLEAR:
         return 1.0, 0.0, 0.0
     side, beside = (
@@ -217,7 +217,7 @@ def light_first_corners(
             if abs(factor - 1.0) > abs(shade[target]):
                 shade[target] = factor - 1.0
             if straight + bounced > 0.0:
-                distance = math.hypot(point[0] - leg.x, point[1] - leg.y)
+                distance = math.sqrt((point[0] - leg.x) ** 2 + (point[1] - leg.y) ** 2)
                 length, rise = arrival.length + distance, point[2] - setup.source[2]
                 theta, phi, _ = radiated(pattern, arrival.azimuth, math.atan(rise / length))
                 gain = straight * (theta + phi) / (length * length + rise * rise)

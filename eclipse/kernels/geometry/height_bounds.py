@@ -48,6 +48,8 @@ def may_land(bounds: HeightBounds, point: Vector, slope: float, radius: float) -
     travel = 1e9
     if slope < 0.0:  # until it has bounced off the ground and climbed away again
         travel = min((z + bounds.high[2] - 2.0 * bounds.ground + radius) / -slope, travel)
+    elif slope > 0.0:
+        travel = min(max(bounds.high[2] - z, 0.0) / slope, travel)
     if distance_outside(bounds, x, y) > travel + radius:
         return False
     inner, outer = load(bounds.radii, 0) - radius, load(bounds.radii, 1)

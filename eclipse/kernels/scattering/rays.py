@@ -305,7 +305,7 @@ def _follow(
     run, (corner, opposite) = out.runs[index], limits.domain
     _, end = clip_interval(0.0, 1e7, run.x, run.east, corner[0], opposite[0])
     _, end = clip_interval(0.0, end, run.y, run.north, corner[1], opposite[1])
-    reach = math.hypot(opposite[0] - corner[0], opposite[1] - corner[1])
+    reach = math.sqrt((opposite[0] - corner[0]) ** 2 + (opposite[1] - corner[1]) ** 2)
     z, low, high = load(emitter.z, 0), load(run.low, 0), load(run.high, 0)
     start, behind, tiles, seed = as_float(run.start), as_int(run.edge), as_int(run.tiles), run.seed
     line, hilly, heights = line_of_run(run), is_hilly(world), _heights(limits)

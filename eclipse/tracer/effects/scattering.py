@@ -19,7 +19,7 @@ from eclipse.kernels.scattering.rays import (
     DiffuseLimits,
     trace_diffuse,
 )
-from eclipse.kernels.scattering.worth import PRICELESS, Worth
+from eclipse.kernels.scattering.worth import PRICELESS
 from eclipse.runtime import profiling
 from eclipse.runtime.workers import deal
 from eclipse.tracer.effects.smoothing import Neighbourhoods
@@ -30,6 +30,7 @@ from eclipse.tracer.site import Site
 Result = TypeVar("Result")
 
 _TRIAL_RAYS = 1000
+_THINNINGS = (1.0, 4.0, 16.0)
 _RECORDS = 1 << 12  # runs, landings and emitters in memory at a time
 
 
@@ -65,13 +66,6 @@ class EmitterTable:
         return emitters
 
 
-def diffuse_limits(site: Site, worth: Worth = PRICELESS, wave: tuple[int, int] = (0, LOTS)) -> DiffuseLimits:
-    tuning = site.tuning
-    stride = max(tuning.ground_stride, site.world.relief.step, site.probe_spacing)
-    sampling = tuning.roulette, tuning.rescatter, tuning.aim_margin, stride, worth, wave
-    return DiffuseLimits(site.receivers, site.heights[1], site.domain, site.settings.max_interactions, *sampling)
-
-
 def strips_of(site: Site, places: Neighbourhoods) -> Strips:
     return Strips(places.targets.buckets, places.lanes, site.tuning.strip_width * site.probe_spacing)
 
@@ -82,14 +76,28 @@ class DiffuseRays:
     def __init__(self, site: Site, emitters: np.ndarray, steps: float) -> None:
         self.site, self.emitters = site, emitters
         self._order, shares = np.lexsort((emitters["x"], emitters["y"] // 24)), _shares(site, emitters)
-        # A few rays show what one costs. The count is rounded, so that a slight change to the scene keeps the rays.
-        leafy = bool(site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
-        trial = self._batches(diffuse_limits(site), shares * _TRIAL_RAYS, self._order)
-        cost = sum(int(out.counts[STEPS] + leafy * out.counts[LANDINGS]) for out in trial) / _TRIAL_RAYS
+        self.limits, cost = self._affordable_limits(shares)
         steps *= site.tuning.cluttered_share if site.is_cluttered else 1.0
-        count = 2 ** (round(4 * math.log2(steps / max(cost, 1.0))) / 4)
+        count = 2 ** (round(4 * math.log2(steps / cost)) / 4)  # rounded, so that a slight change keeps the rays
         profiling.count("scattering", emitters=len(emitters), rays=round(count))
         self._rays = np.minimum(shares * count, site.tuning.most_rays)
+
+    def _affordable_limits(self, shares: np.ndarray) -> tuple[DiffuseLimits, float]:
+        """The limits, and the steps that a ray then takes with all its branches, as a few rays show.
+
+        On hills a ray meets many walls. Its branches are then thinned out, or they would leave no steps for other rays.
+        """
+        leafy = bool(self.site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
+        most = self.site.tuning.steps_a_ray * _TRIAL_RAYS
+        for thinning in _THINNINGS:
+            limits, steps, landings = _limits(self.site, thinning), 0, 0
+            for out in self._batches(limits, shares * _TRIAL_RAYS, self._order):
+                steps, landings = steps + out.counts[STEPS], landings + out.counts[LANDINGS]
+                if steps > most and thinning != _THINNINGS[-1]:
+                    break
+            else:
+                break
+        return limits, max((steps + leafy * landings) / _TRIAL_RAYS, 1.0)
 
     def follow(
         self, limits: DiffuseLimits, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
@@ -106,6 +114,14 @@ class DiffuseRays:
             trace_diffuse(self.site.world, self.site.skyline, limits, self.emitters, rays, chosen, out)
             profiling.count("scattering", steps=out.counts[STEPS], landings=out.counts[LANDINGS])
             yield out
+
+
+def _limits(site: Site, thinning: float) -> DiffuseLimits:
+    tuning = site.tuning
+    stride = max(tuning.ground_stride, site.world.relief.step, site.probe_spacing)
+    branching = tuning.roulette * thinning, tuning.rescatter / thinning**0.75
+    sampling = *branching, tuning.aim_margin, stride, PRICELESS, (0, LOTS)
+    return DiffuseLimits(site.receivers, site.heights[1], site.domain, site.settings.max_interactions, *sampling)
 
 
 def _shares(site: Site, emitters: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from eclipse.kernels.geometry.world import Raster
 from eclipse.kernels.scattering.landings import light_landings
 from eclipse.kernels.scattering.rays import LOTS, DiffuseBuffers, DiffuseLimits
 from eclipse.kernels.scattering.worth import Worth, spread_to_neighbours
-from eclipse.tracer.effects.scattering import DiffuseRays, diffuse_limits, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays, strips_of
 from eclipse.tracer.effects.smoothing import OFFSETS, Neighbourhoods, smoothed
 from eclipse.tracer.site import Site
 
@@ -26,10 +26,10 @@ def scattered_gains(
     tuning, usual = site.tuning, site.tuning.steps_a_probe * len(points)
     steps = max(usual, tuning.fewest_steps)
     rays = DiffuseRays(site, emitters, steps)
-    first = _gains(rays, diffuse_limits(site, wave=(0, 1)), places, _CHUNKS // 4)
+    first = _gains(rays, rays.limits._replace(wave=(0, 1)), places, _CHUNKS // 4)
     level = LOTS * smoothed(site, points, places.neighbours, first) + roofs
     worth = _worth_of_rays(site, points, places, tuning.faint_ray * usual / steps * level)
-    rest = _gains(rays, diffuse_limits(site, worth, (1, LOTS)), places, _CHUNKS)
+    rest = _gains(rays, rays.limits._replace(worth=worth, wave=(1, LOTS)), places, _CHUNKS)
     return smoothed(site, points, places.neighbours, first + rest)
 
 

@@ -10,7 +10,7 @@ from eclipse.kernels.paths.shapes import Shapes, shape_scattered
 from eclipse.kernels.scattering.rays import DiffuseBuffers
 from eclipse.kernels.specular.tube_outputs import HIT
 from eclipse.runtime.workers import joined
-from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, diffuse_limits, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, strips_of
 from eclipse.tracer.effects.shapes import append, blank_shapes, end_at, order_of, shapes_at
 from eclipse.tracer.effects.smoothing import Neighbourhoods, around_points, smoothed
 from eclipse.tracer.paths.sampling import draw, priority_sample
@@ -97,7 +97,8 @@ def _search(
     site: Site, emitters: np.ndarray, places: Neighbourhoods
 ) -> tuple[np.ndarray, np.ndarray, Shapes, np.ndarray]:
     """Some finds, the first tile of each, its interactions after that from the last back, and each receiver's total."""
-    limits, strips = diffuse_limits(site), strips_of(site, places)
+    rays, strips = DiffuseRays(site, emitters, site.tuning.list_steps), strips_of(site, places)
+    limits = rays.limits
     keep = np.full(len(places.targets.points), 0.5)  # neighbours only lend a few paths to a receiver that lacks some
     keep[: len(places.neighbours)] = site.tuning.scattered_paths / _CHUNKS
 
@@ -114,7 +115,7 @@ def _search(
             found.append((finds[:count].copy(), tiles, *tails))
         return found, totals
 
-    chunks = DiffuseRays(site, emitters, site.tuning.list_steps).follow(limits, _CHUNKS, search)
+    chunks = rays.follow(limits, _CHUNKS, search)
     none = np.empty(0, FIND), np.empty(0, np.int64), *blank_shapes(site, 0)
     finds, tiles, *tails = map(np.concatenate, zip(none, *(part for found, _ in chunks for part in found), strict=True))
     return finds, tiles, Shapes(*tails), np.sum([totals for _, totals in chunks], axis=0)
