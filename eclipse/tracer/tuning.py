@@ -37,7 +37,7 @@ class Tuning:
     roulette: float = 0.05  # a diffuse ray that walls have left less than this share goes on with odds in proportion
     rescatter: float = 0.2  # the odds that a diffuse ray scatters again at a wall; it then weighs as much as others
     faint_ray: float = 0.04  # in a map, a diffuse ray that brings less of the level counts with odds in proportion
-    worth_slope: float = 0.3  # dB a metre along a street by which a dark place matters less to a ray that meets a wall
+    worth_slope: float = 0.2  # dB a metre along a street by which a dark place matters less to a ray that meets a wall
     over_the_roofs: float = 0.1  # a ray that meets one there is held to the level that this share of places is above
     steps_a_ray: float = 24.0  # where a ray and its branches take more, both kinds of branch are thinned out further
     aim_margin: float = 50.0  # rays that pass the receivers by more than this are thinned out
