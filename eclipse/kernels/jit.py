@@ -1,21 +1,19 @@
 """The decorators that compile kernels, and where the compiled code is kept."""
 
 import hashlib
-import os
-import pickle
 import re
-import sys
-import threading
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.types import unliteral
+
+from eclipse.cache.folder import cache_root
+from eclipse.kernels.compiler import TAKES_SHORT_CUTS
+from eclipse.kernels.compiler.store import keep_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,42 +24,20 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nsz", "arcp"},
 }
-_KERNEL_IMPORT = re.compile(r"^from eclipse\.kernels\.([\w.]+) import", re.MULTILINE)
-_config_lock = threading.Lock()
+_KERNEL_IMPORT = re.compile(r"from eclipse\.kernels\.([\w.]+) import")
 
+if TAKES_SHORT_CUTS:
+    from eclipse.kernels.compiler.pipeline import Pipeline
 
-class _Cache(FunctionCache):
-    """A cache file that is damaged, or cannot be written, only costs a compilation."""
-
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        super().__init__(function)
-        # The folder's name stands for the sources, so a new install of the same text need not compile again.
-        self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, source_stamp=0)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-            super().save_overload(signature, compiled)
+    _OPTIONS["pipeline_class"] = Pipeline
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
-    folder, config = _cache_folder(function.__module__.removeprefix("eclipse.kernels.")), cast(Any, numba.config)
-    if folder is not None and not config.DISABLE_JIT:
-        with _config_lock:
-            previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-            try:
-                compiled._cache = _Cache(function, folder)  # what `cache=True` does, with this folder and class
-            finally:
-                config.CACHE_DIR = previous
+    folder = _cache_folder(function.__module__.removeprefix("eclipse.kernels."))
+    if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        keep_in(folder, compiled)
     return cast(Function, compiled)
 
 
@@ -88,7 +64,8 @@ def inline(function: Function) -> Function:
 @cache
 def _sources(module: str) -> frozenset[str]:
     """The text of a kernel module and of all the kernel modules that it imports."""
-    text = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
+    path = Path(__file__).parent.joinpath(*module.split("."))
+    text = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text(encoding="utf-8")
     return frozenset({text}).union(*(_sources(name) for name in _KERNEL_IMPORT.findall(text)))
 
 
@@ -96,7 +73,7 @@ def _sources(module: str) -> frozenset[str]:
 def _cache_folder(module: str) -> Path | None:
     """A writable folder named after the sources, since Numba misses changes in a function from another file."""
     text = "".join(sorted(_sources(module))) + str(numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
-    folder = _cache_root() / f"{module}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+    folder = cache_root() / f"{module}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         trial = folder / uuid.uuid4().hex  # not tempfile, which on Windows retries for hours where it cannot write
@@ -105,12 +82,3 @@ def _cache_folder(module: str) -> Path | None:
     except OSError:
         return None  # kernels still work; each process compiles them
     return folder
-
-
-def _cache_root() -> Path:
-    if chosen := os.environ.get("ECLIPSE_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen)
-    variable, default = {"win32": ("LOCALAPPDATA", "~/AppData/Local"), "darwin": ("", "~/Library/Caches")}.get(
-        sys.platform, ("XDG_CACHE_HOME", "~/.cache")
-    )
-    return Path(os.path.expanduser(os.environ.get(variable) or default)) / "eclipse-rf"

@@ -1,0 +1,52 @@
+"""Keeps a kernel's machine code on disk."""
+
+import pickle
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
+
+from eclipse.kernels.compiler import TAKES_SHORT_CUTS
+
+_DAMAGE = (OSError, EOFError, ValueError, pickle.UnpicklingError)
+_config_lock = threading.Lock()
+
+
+def keep_in(folder: Path, kernel: Any) -> None:
+    """What `cache=True` does, with this folder."""
+    config = cast(Any, numba.config)
+    with _config_lock:
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            kernel._cache = _Cache(kernel.py_func, folder)
+        finally:
+            config.CACHE_DIR = previous
+
+
+class _Cache(FunctionCache):
+    """A cache file that is damaged, or cannot be written, only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        super().__init__(function)
+        # The folder's name stands for the sources, so a new install of the same text need not compile again.
+        self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, source_stamp=0)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            if not TAKES_SHORT_CUTS:
+                return super().load_overload(signature, context)
+            rtsys.initialize(context)  # Numba would also import all that it could compile, and SciPy with it
+            return self._load_overload(signature, context)  # type: ignore[attr-defined]
+        except _DAMAGE:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(*_DAMAGE):
+            super().save_overload(signature, compiled)
