@@ -1,8 +1,12 @@
+import os
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# Tests keep no scenes in the user's cache. Those of the cache itself have their own folders.
+os.environ["ECLIPSE_CACHE_MB"] = "0"
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """The decorators that compile kernels, and where the compiled code is kept."""
 
 import hashlib
+import os
 import re
 import uuid
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba.core.types import unliteral
 
 from eclipse.cache.folder import cache_root
@@ -59,6 +61,13 @@ def helper(function: Function, **options: Any) -> Function:
 def inline(function: Function) -> Function:
     """A `helper` that LLVM always inlines: for the small steps of hot loops."""
     return helper(function, forceinline=True)
+
+
+@cache
+def compiler_and_processor() -> str:
+    """What sets the last bits of a kernel's results, beside its source."""
+    switches = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+    return f"{numba.__version__} {switches} {binding.get_host_cpu_name()} {binding.get_host_cpu_features().flatten()}"
 
 
 @cache

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from eclipse.cache.results import stored
 from eclipse.constants import SPEED_OF_LIGHT
 from eclipse.errors import InputError, unknown_name
 from eclipse.kernels.diffraction.knife_edge import CLEAR, TABLE_REACH, TABLE_SCALE, Cut, Knife, cut_gain
@@ -31,6 +31,8 @@ def fresnel_parameter(height: ArrayLike, d1: ArrayLike, d2: ArrayLike, frequency
 
 def knife_edge_loss(v: ArrayLike) -> np.ndarray:
     """The exact loss at the Fresnel parameter v: -10 log10(((1/2 - C(v))**2 + (1/2 - S(v))**2) / 2)."""
+    from scipy import special
+
     sine, cosine = special.fresnel(np.asarray(v, float))
     return -10 * np.log10(((0.5 - cosine) ** 2 + (0.5 - sine) ** 2) / 2)
 
@@ -90,6 +92,12 @@ def knife_of(model: str) -> Knife:
     """The kernels' tables for "exact" or "lee"."""
     if model not in ("exact", "lee"):
         raise unknown_name("knife-edge model", model, ["exact", "lee"])
+    return stored("knife edge", (model,), lambda: _tables(model))  # which spares a map the import of SciPy
+
+
+def _tables(model: str) -> Knife:
+    from scipy import special
+
     v = np.arange(-TABLE_REACH * TABLE_SCALE, TABLE_REACH * TABLE_SCALE + 2) / TABLE_SCALE
     gain = 10 ** (-(knife_edge_loss if model == "exact" else lee_loss)(v) / 10)
     gain = 1 + (gain - 1) * np.clip((v - CLEAR) / 1.5, 0, 1)  # the last ripples, under 0.5 dB, fade out

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eclipse.cache.results import FEWEST_TRIANGLES, stored
 from eclipse.scene.heightmap import fill_gaps, grid_over, rasterize
+from eclipse.scene.materials import DEFAULT_GROUND
 from eclipse.scene.terrain import Terrain
 from eclipse.scene.topology import extremes, is_wall, normals, pieces, rim, weld
 
@@ -40,6 +42,18 @@ class _Surface(NamedTuple):
 
 def find_ground(triangles: np.ndarray) -> Ground:
     """The ground of triangles [n, 3, 3], whatever their winding."""
+    if len(triangles) < FEWEST_TRIANGLES:
+        return _find_ground(triangles)
+
+    def in_parts() -> tuple:
+        terrain, is_ground, is_own = _find_ground(triangles)
+        return (terrain.heights, terrain.origin, terrain.spacing), is_ground, is_own
+
+    (heights, origin, spacing), is_ground, is_own = stored("ground", (triangles,), in_parts)
+    return Ground(Terrain(heights, origin, spacing, DEFAULT_GROUND), is_ground, is_own)
+
+
+def _find_ground(triangles: np.ndarray) -> Ground:
     if not len(triangles):
         return Ground(Terrain.flat(), np.zeros(0, bool), False)
     vertices, faces = weld(triangles)

@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from eclipse.cache.results import FEWEST_TRIANGLES, stored
 from eclipse.scene.topology import is_wall, normals, pieces, rim, weld
 
 _WALL_WIDTH = 0.2  # metres at which a wall without a roof is drawn
@@ -10,6 +11,16 @@ _WALL_WIDTH = 0.2  # metres at which a wall without a roof is drawn
 
 def mesh_outlines(triangles: np.ndarray) -> np.ndarray:
     """Polygons [m] that cover triangles [n, 3, 3] as seen from above: one for each roof, thin ones for bare walls."""
+    if len(triangles) < FEWEST_TRIANGLES:
+        return _outlines(triangles)
+
+    def as_wkb() -> np.ndarray:
+        return np.frombuffer(shapely.GeometryCollection(list(_outlines(triangles))).wkb, np.uint8)
+
+    return shapely.get_parts(shapely.from_wkb(stored("outlines", (triangles,), as_wkb).tobytes()))
+
+
+def _outlines(triangles: np.ndarray) -> np.ndarray:
     walls = is_wall(triangles)
     roofs = shapely.get_parts(roof_outlines(triangles[~walls]))
     roofs = roofs[shapely.area(roofs) > 0]

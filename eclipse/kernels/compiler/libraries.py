@@ -68,11 +68,16 @@ class KernelLibrary(_Library):
 
     def finalize(self) -> None:
         own = {function.name for function in _defined(self._final_module)}
+        own |= {variable.name for variable in self._final_module.global_variables}
         self._link_callees(self._final_module)
         self._linking_libraries: list[Any] = []
         for function in _defined(self._final_module):
             if function.name not in own and not function.name.startswith("NRT_"):
                 function.linkage = "internal"
+        # Callees' environments go if unused, or loading the kernel would import the module of each.
+        for variable in self._final_module.global_variables:
+            if variable.name not in own and variable.name.startswith("_ZN08NumbaEnv"):
+                variable.linkage = "linkonce_odr"
         super().finalize()
 
     def _optimize_final_module(self) -> None:

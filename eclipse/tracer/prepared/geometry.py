@@ -14,7 +14,7 @@ from eclipse.scene.materials import Material
 from eclipse.scene.scene import Scene
 from eclipse.tracer.prepared.bvh import build_bvh
 from eclipse.tracer.prepared.medium import medium_of
-from eclipse.tracer.prepared.memory import remember
+from eclipse.tracer.prepared.memory import prepare, remember
 from eclipse.tracer.prepared.rooms import wall_thickness
 
 _MOST_CANOPY_NODES = 16e6
@@ -22,7 +22,7 @@ _MOST_CANOPY_NODES = 16e6
 
 def bvh_of(scene: Scene) -> Bvh:
     ground = -math.inf if scene.terrain is None else scene.terrain.level
-    return remember(scene, "bvh", None, lambda: build_bvh(scene.triangles, ground))
+    return prepare(scene, "bvh", lambda: build_bvh(scene.triangles, ground))
 
 
 def as_vector(values: ArrayLike) -> Vector:
@@ -62,7 +62,7 @@ def world_of(scene: Scene, frequency: float, scattering: bool, transmission: boo
     bvh, surfaces, slabs = remember(scene, "slabs", transmission, lambda: _slabs(scene, transmission), keep=2)
     key = frequency, scattering, transmission
     medium = remember(scene, "medium", key, lambda: medium_of(slabs, frequency, scattering), 16)
-    return World(bvh, surfaces, *remember(scene, "rasters", None, lambda: (_relief(scene), _canopy(scene))), medium)
+    return World(bvh, surfaces, *prepare(scene, "rasters", lambda: (_relief(scene), _canopy(scene))), medium)
 
 
 def _slabs(scene: Scene, transmission: bool) -> tuple[Bvh, np.ndarray, tuple[Material, ...]]:
@@ -83,7 +83,7 @@ def _slabs(scene: Scene, transmission: bool) -> tuple[Bvh, np.ndarray, tuple[Mat
 
 def surfaces_of(scene: Scene) -> np.ndarray:
     """A SURFACE for each triangle, and last for the endless ground."""
-    return remember(scene, "surfaces", None, lambda: _surfaces(scene))
+    return prepare(scene, "surfaces", lambda: _surfaces(scene))
 
 
 def _surfaces(scene: Scene) -> np.ndarray:

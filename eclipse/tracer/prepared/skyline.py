@@ -20,7 +20,7 @@ from eclipse.kernels.simd.lanes import WIDTH
 from eclipse.kernels.simd.vectors import Vector
 from eclipse.scene.scene import Scene
 from eclipse.tracer.prepared.geometry import bvh_of, surfaces_of
-from eclipse.tracer.prepared.memory import remember
+from eclipse.tracer.prepared.memory import prepare, remember
 from eclipse.tracer.prepared.rooms import upright_edges
 from eclipse.tracer.prepared.targets import buckets_over, sort_targets
 
@@ -34,11 +34,11 @@ class Corners(NamedTuple):
 
 
 def skyline_of(scene: Scene) -> Skyline:
-    return remember(scene, "skyline", None, lambda: _skyline(_edges(scene)))
+    return prepare(scene, "skyline", lambda: _skyline(_edges(scene)))
 
 
 def corners_of(scene: Scene) -> Corners:
-    return remember(scene, "corners", None, lambda: _corners(scene, skyline_of(scene)))
+    return prepare(scene, "corners", lambda: _corners(scene, skyline_of(scene)))
 
 
 def room_edges_of(scene: Scene) -> Targets:
@@ -48,7 +48,7 @@ def room_edges_of(scene: Scene) -> Targets:
         walls = scene.triangles[~surfaces_of(scene)["solid"][:-1]]
         return sort_targets(upright_edges(bvh_of(scene), walls), _BUCKET)[0]
 
-    return remember(scene, "room edges", None, find)
+    return prepare(scene, "room edges", find)
 
 
 def usual_roof_height(scene: Scene, box: tuple[Vector, Vector]) -> float:
