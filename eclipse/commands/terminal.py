@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from eclipse.io.text import printable
@@ -111,13 +112,15 @@ def announce_compiling(progress: Callable[[int, int], None] = lambda done, total
 
         def on_end(self, compilation: event.Event) -> None:
             compiled.add(compilation.data["dispatcher"].py_func)
-            declared = _declared_kernels()
+            declared = _declared_kernels(len(sys.modules))
             progress(len(compiled & declared), len(declared))
 
     with event.install_listener("numba:compile", Announcer()):
         yield
 
 
-def _declared_kernels() -> set[Any]:
+@lru_cache(maxsize=1)
+def _declared_kernels(module_count: int) -> set[Any]:
+    """They are looked for again only after an import."""
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("eclipse.kernels.")]
     return {value.py_func for module in modules for value in list(vars(module).values()) if hasattr(value, "py_func")}

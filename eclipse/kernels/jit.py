@@ -72,10 +72,10 @@ def compiler_and_processor() -> str:
 
 @cache
 def _sources(module: str) -> frozenset[str]:
-    """The text of a kernel module and of all the kernel modules that it imports."""
+    """The hashes of a kernel module and of all the kernel modules that it imports."""
     path = Path(__file__).parent.joinpath(*module.split("."))
     text = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text(encoding="utf-8")
-    return frozenset({text}).union(*(_sources(name) for name in _KERNEL_IMPORT.findall(text)))
+    return frozenset({hashlib.sha256(text.encode()).hexdigest()}).union(*map(_sources, _KERNEL_IMPORT.findall(text)))
 
 
 @cache

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from llvmlite import binding
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
 from eclipse.kernels.compiler import TAKES_SHORT_CUTS
@@ -28,8 +29,25 @@ def keep_in(folder: Path, kernel: Any) -> None:
             config.CACHE_DIR = previous
 
 
+class _CodeFirst(CompileResultCacheImpl):
+    """Numba parses a kernel's bitcode only to list its names. It is needed only if a caller is compiled later."""
+
+    def reduce(self, compiled: Any) -> tuple:
+        (name, kind, (code, bitcode)), *rest = super().reduce(compiled)
+        entry = binding.parse_assembly(f'@"{compiled.fndesc.llvm_cpython_wrapper_name}" = global i8 0').as_bitcode()
+        return ((name, kind, (code, entry)), *rest), bitcode
+
+    def rebuild(self, context: Any, payload: tuple) -> Any:
+        usual, bitcode = payload
+        compiled = super().rebuild(context, usual)
+        compiled.library._get_module_for_linking = lambda: binding.parse_bitcode(bitcode)
+        return compiled
+
+
 class _Cache(FunctionCache):
     """A cache file that is damaged, or cannot be written, only costs a compilation."""
+
+    _impl_class = _CodeFirst if TAKES_SHORT_CUTS else CompileResultCacheImpl
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         super().__init__(function)

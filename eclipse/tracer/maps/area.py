@@ -17,7 +17,7 @@ from eclipse.scene.scene import Scene
 from eclipse.tracer.effects.smoothing import OFFSETS, Neighbourhoods, seen_only
 from eclipse.tracer.maps.receivers import cell_blur
 from eclipse.tracer.prepared.geometry import bvh_of, surfaces_of
-from eclipse.tracer.prepared.memory import remember
+from eclipse.tracer.prepared.memory import Shelf, remember, shelf_for_first
 from eclipse.tracer.prepared.shelter import EVERYWHERE, ROOMS
 from eclipse.tracer.prepared.targets import height_bounds, in_lanes
 from eclipse.tracer.site import Site, probe_spacing
@@ -46,6 +46,7 @@ class Area:
     traced: np.ndarray
     by_walls: np.ndarray  # see `light_beams`
     bounds: HeightBounds
+    shelf: Shelf
 
     @made_once
     def all(self) -> CellSample:
@@ -57,6 +58,10 @@ class Area:
 
     @made_once
     def _lattice(self) -> tuple[Probes, CellSample]:
+        probes, targets = self.shelf.get("probes", self._place_probes)
+        return probes, CellSample(probes.cells, targets)
+
+    def _place_probes(self) -> tuple[Probes, Targets]:
         chosen = np.empty([-(-size // self.block) for size in self.outdoor.shape], np.int64)
         place_probes(self.traced, self.block, chosen)
         present = chosen >= 0
@@ -64,7 +69,7 @@ class Area:
         index = np.pad(np.where(present, np.cumsum(present).reshape(present.shape) - 1, -1), 1, constant_values=-1)
         probes = Probes(self.block, index, sample.targets.points, sample.cells, np.zeros(self.outdoor.shape, np.uint8))
         find_usable_probes(self.bvh, self.cells, self.traced, self.by_walls, probes)
-        return probes, sample
+        return probes, sample.targets
 
     @made_once
     def _orphans(self) -> np.ndarray:
@@ -90,13 +95,15 @@ class Area:
 
     @made_once
     def _neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self.probes.targets, self.probes.lanes, self.shelf.get("neighbours", self._neighbours))
+
+    def _neighbours(self) -> np.ndarray:
         grid = np.pad(self._lattice[0].grid, 1, constant_values=-1)
         rows, columns = np.nonzero(grid >= 0)
         neighbours = grid[rows[:, None] + OFFSETS[:, 0], columns[:, None] + OFFSETS[:, 1]]
         for place, offsets, size in zip((rows, columns), OFFSETS.T, grid.shape, strict=True):
             neighbours[np.minimum(place - 2, size - 3 - place)[:, None] < np.abs(offsets)] = -1  # even at the map's rim
-        targets = self.probes.targets
-        return Neighbourhoods(targets, self.probes.lanes, seen_only(Workers(1), self.bvh, targets.points, neighbours))
+        return seen_only(Workers(1), self.bvh, self.probes.targets.points, neighbours)
 
     def sort_beams(self, site: Site, beams: np.ndarray) -> tuple:
         rows, work = np.empty((len(beams), 2), np.int32), np.zeros(self.cells.rows + 1)
@@ -145,16 +152,22 @@ def _outdoor(scene: Scene, grid: Grid) -> np.ndarray:
 
 
 def _area(scene: Scene, grid: Grid, reach: int, block: int) -> Area:
-    bvh, cells, outdoor = bvh_of(scene), _cells(scene, grid), _outdoor(scene, grid)
+    cells, shelf = _cells(scene, grid), shelf_for_first(scene, (grid, reach, block))
+    traced, by_walls = shelf.get("cells", lambda: _traced_and_by_walls(scene, grid, cells, reach))
+    ground = -np.inf if scene.terrain is None else cells.z.min() - grid.height
+    bounds = height_bounds(grid.x, grid.y[:, None], cells.z, ground, max(8.0, 2 * grid.step))
+    heights = grid.height, grid.height
+    return Area(bvh_of(scene), cells, heights, block, _outdoor(scene, grid), traced, by_walls, bounds, shelf)
+
+
+def _traced_and_by_walls(scene: Scene, grid: Grid, cells: Cells, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    bvh, outdoor = bvh_of(scene), _outdoor(scene, grid)
     traced = np.ones_like(outdoor)
     if reach != EVERYWHERE:
         traced = _walk_in(bvh, cells, ~_covered(_surfaces(scene, "solid roofs"), cells) if reach == ROOMS else outdoor)
     by_walls = np.zeros(outdoor.shape, np.float32)
     mark_by_walls(_surfaces(scene, "walls"), cells, traced, by_walls)
-    ground = -np.inf if scene.terrain is None else cells.z.min() - grid.height
-    bounds = height_bounds(grid.x, grid.y[:, None], cells.z, ground, max(8.0, 2 * grid.step))
-    by_walls = by_walls if by_walls.any() else by_walls[:0]
-    return Area(bvh, cells, (grid.height, grid.height), block, outdoor, traced, by_walls, bounds)
+    return traced, by_walls if by_walls.any() else by_walls[:0]
 
 
 def _walk_in(bvh: Bvh, cells: Cells, open_air: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 from eclipse.cache.results import FEWEST_TRIANGLES, stored
@@ -11,6 +11,15 @@ from eclipse.kernels.jit import compiler_and_processor
 from eclipse.scene.scene import Scene
 
 Made = TypeVar("Made")
+
+
+class Shelf(NamedTuple):
+    """The place on disk of all that depends on some `inputs` alone. Without any, nothing is kept."""
+
+    inputs: tuple | None
+
+    def get(self, kind: str, make: Callable[[], Made]) -> Made:
+        return make() if self.inputs is None else stored(kind, self.inputs, make)
 
 
 _memory: WeakKeyDictionary[Scene, dict[str, OrderedDict[Hashable, Any]]] = WeakKeyDictionary()
@@ -33,11 +42,15 @@ def remember(scene: Scene, kind: str, key: Hashable, make: Callable[[], Made], k
 
 def prepare(scene: Scene, kind: str, make: Callable[[], Made]) -> Made:
     """As `remember`, and later processes get it from the disk. It holds only arrays and numbers, in tuples."""
-    return remember(scene, kind, None, lambda: on_disk(scene, kind, None, make))
+    return remember(scene, kind, None, lambda: _shelf(scene, None).get(kind, make))
 
 
-def on_disk(scene: Scene, kind: str, key: Hashable, make: Callable[[], Made]) -> Made:
+def shelf_for_first(scene: Scene, key: Hashable) -> Shelf:
+    """Only a scene's first `key` is kept on disk, or a moving map would write the cells of every frame there."""
+    return _shelf(scene, key) if remember(scene, "first key", None, lambda: key) == key else Shelf(None)
+
+
+def _shelf(scene: Scene, key: Hashable) -> Shelf:
     if len(scene.triangles) < FEWEST_TRIANGLES:
-        return make()
-    # The fingerprint lacks what is solid.
-    return stored(kind, (scene.fingerprint, scene.is_solid, key, compiler_and_processor()), make)
+        return Shelf(None)
+    return Shelf((scene.fingerprint, scene.is_solid, key, compiler_and_processor()))  # the first lacks the second
