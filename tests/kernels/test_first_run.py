@@ -6,13 +6,27 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+
 import eclipse
+from eclipse.kernels.jit import helper, inline
 
 PROGRAM = """
 import numpy, eclipse
 from eclipse.commands.terminal import announce_compiling
 with announce_compiling():
     print(eclipse.fading.generate("clarke", doppler=70, sample_rate=1e4, samples=9, rng=numpy.random.default_rng(0)))
+"""
+CALLER = """
+import sys, numba, numpy as np
+from eclipse.kernels.geometry.bvh import cast_rays
+from eclipse.tracer.prepared.bvh import build_bvh
+bvh, rays = build_bvh(np.eye(3)[None], ground=0.0), np.array([[9.0, 9, 5, 0, 0, -1, 99]])
+hits, again = np.zeros((2, 1, 2))
+cast_rays(bvh, rays, hits)
+has_compiler = "numba.np.linalg" in sys.modules
+numba.njit(lambda bvh, rays, hits: cast_rays(bvh, rays, hits))(bvh, rays, again)
+print(hits[0, 1], has_compiler, again[0, 1])
 """
 
 
@@ -40,3 +54,30 @@ def test_two_first_runs_at_once_leave_the_install_alone_and_nothing_to_compile(t
 def test_a_cache_folder_that_cannot_be_made_only_costs_time(tmp_path):
     (tmp_path / "file").touch()
     assert "Compiling" in finish(start(Path(eclipse.__file__).parent, tmp_path / "file/cache"))[1]
+
+
+def run_program(program, cache):
+    """From a file, since Numba reads the source of what it compiles."""
+    (cache / "program.py").write_text(program)
+    environment = os.environ | {"PYTHONPATH": str(Path(eclipse.__file__).parents[1]), "ECLIPSE_CACHE_DIR": str(cache)}
+    run = subprocess.run([sys.executable, "-B", cache / "program.py"], env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def test_a_kept_kernel_needs_no_compiler_and_can_still_be_called_from_new_code(tmp_path):
+    assert run_program(CALLER, tmp_path) == "5.0 True 5.0\n"
+    assert run_program(CALLER, tmp_path) == "5.0 False 5.0\n"
+
+
+def test_another_release_of_numba_goes_without_the_short_cuts(tmp_path):
+    program = f"import numba; numba.__version__ = '0.99.0'{CALLER}"
+    program += "print('eclipse.kernels.compiler.pipeline' in sys.modules)"
+    assert [run_program(program, tmp_path) for _ in range(2)] == ["5.0 True 5.0\nFalse\n"] * 2
+
+
+def test_plain_numba_can_call_a_helper_that_calls_others():
+    first = inline(lambda x: x + 1)
+    second = helper(lambda x: 2 * first(x) + max(x, 0))
+    third = helper(lambda x: first(x) * second(x))
+    assert numba.njit(lambda x: third(x) + second(x))(3) == 55
