@@ -28,15 +28,10 @@ _OPTIONS: dict[str, Any] = {
 }
 _KERNEL_IMPORT = re.compile(r"from eclipse\.kernels\.([\w.]+) import")
 
-if TAKES_SHORT_CUTS:
-    from eclipse.kernels.compiler.pipeline import Pipeline
-
-    _OPTIONS["pipeline_class"] = Pipeline
-
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_options_for(function))(function)
     folder = _cache_folder(function.__module__.removeprefix("eclipse.kernels."))
     if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         keep_in(folder, compiled)
@@ -49,7 +44,7 @@ def helper(function: Function, **options: Any) -> Function:
     Without reference counting, passing arrays to it is free; with it, each array costs two atomic operations a call.
     So it must not return an array to a kernel, which would free it.
     """
-    options = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, **options}
+    options = {**_options_for(function), "_nrt": False, "no_cpython_wrapper": True, **options}
     compiled: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         # Numba would compile it again for each constant that it is called with, which LLVM folds anyway.
@@ -61,6 +56,15 @@ def helper(function: Function, **options: Any) -> Function:
 def inline(function: Function) -> Function:
     """A `helper` that LLVM always inlines: for the small steps of hot loops."""
     return helper(function, forceinline=True)
+
+
+def _options_for(function: Callable[..., Any]) -> dict[str, Any]:
+    # The signal kernels count on LLVM to vectorise a helper's loop, which it may not do once that is inlined.
+    if not TAKES_SHORT_CUTS or function.__module__.startswith("eclipse.kernels.signal."):
+        return _OPTIONS
+    from eclipse.kernels.compiler.pipeline import Pipeline
+
+    return _OPTIONS | {"pipeline_class": Pipeline}
 
 
 @cache
