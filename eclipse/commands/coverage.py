@@ -67,9 +67,10 @@ def map_coverage(
 ) -> "Coverage":
     """Trace, draw and summarise. The options are those of `predict_coverage`."""
     from eclipse.predict.coverage import predict_coverage
+    from eclipse.runtime.second_compiler import second_compiler
     from eclipse.view.summary import summarize
 
-    with progress_bar("Tracing") as progress:
+    with progress_bar("Tracing") as progress, second_compiler(options.get("threads")):
         start = time.perf_counter()
         cover = predict_coverage(scene, transmitters, output=output, progress=progress, **options)
         seconds = time.perf_counter() - start
@@ -90,9 +91,10 @@ def _map_heights(
     scene: "Scene", sites: "list[Transmitter]", output: Path, heights: list[float], *, picture: bool, **options: Any
 ) -> "Coverage":
     from eclipse.predict.heights import predict_heights
+    from eclipse.runtime.second_compiler import second_compiler
     from eclipse.view.summary import summarize_heights
 
-    with progress_bar("Tracing") as progress:
+    with progress_bar("Tracing") as progress, second_compiler(options.get("threads")):
         start = time.perf_counter()
         covers = predict_heights(scene, sites, heights, output=output, progress=progress, **options)
         seconds = time.perf_counter() - start

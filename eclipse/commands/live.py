@@ -87,11 +87,13 @@ def command(
     SCENE may also be a scenario file. Every edit is saved at once, and the same command goes on where it stopped.
     """
     from eclipse.live.serving import serve_planner
+    from eclipse.runtime.second_compiler import second_compiler
 
     start = _Start(source, sites, area, trace, carrier, figures)
     file, origin = _file_to_save(start, output)
     with ExitStack() as stack:
         stack.enter_context(announce_compiling())
+        stack.enter_context(second_compiler(threads))
         goes_on, shown = file.exists(), file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
         if goes_on:
             start = stack.enter_context(_within_scenario(file, start, {}))

@@ -81,3 +81,11 @@ def test_plain_numba_can_call_a_helper_that_calls_others():
     second = helper(lambda x: 2 * first(x) + max(x, 0))
     third = helper(lambda x: first(x) * second(x))
     assert numba.njit(lambda x: third(x) + second(x))(3) == 55
+
+
+def test_code_that_was_saved_under_another_signature_is_not_used(tmp_path):
+    program = "import numpy as np; from eclipse.kernels.geometry.world import spread_maximum as kernel\n"
+    program += "for kind in 'fd': kernel(table := np.eye(3, dtype=kind), 0.5); print(table)"
+    right = run_program(program, tmp_path)
+    shutil.copy(*tmp_path.glob("*/*.nbc"))
+    assert run_program(program, tmp_path) == right

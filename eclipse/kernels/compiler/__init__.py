@@ -1,4 +1,4 @@
-"""How kernels are compiled and kept. All use of Numba's internals is here, and only `kernels/jit.py` imports it."""
+"""How kernels are compiled and kept. All use of Numba's internals is here."""
 
 import numba
 

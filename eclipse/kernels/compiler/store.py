@@ -56,14 +56,19 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            if not TAKES_SHORT_CUTS:
-                return super().load_overload(signature, context)
-            rtsys.initialize(context)  # Numba would also import all that it could compile, and SciPy with it
-            return self._load_overload(signature, context)  # type: ignore[attr-defined]
+            compiled = self._load(signature, context)
         except _DAMAGE:
             with suppress(OSError):
                 self.flush()
             return None
+        # Two processes that save different signatures at once can take the same file.
+        return compiled if compiled is not None and compiled.signature.args == tuple(signature) else None
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        if not TAKES_SHORT_CUTS:
+            return super().load_overload(signature, context)
+        rtsys.initialize(context)  # Numba would also import all that it could compile, and SciPy with it
+        return self._load_overload(signature, context)  # type: ignore[attr-defined]
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(*_DAMAGE):

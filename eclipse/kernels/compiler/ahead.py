@@ -1,0 +1,42 @@
+"""Compiles the kernels of a map before they are called, from a list of their arguments' types.
+
+An entry that is out of date only costs time. `tests/kernels/record_signatures.py` writes the list.
+"""
+
+import json
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+SIGNATURES = Path(__file__).with_name("assets") / "signatures.json"
+
+
+def compile_from_last() -> None:
+    """A process that traces a map needs them from the first, so the two meet in the middle."""
+    listed = json.loads(SIGNATURES.read_text(encoding="utf-8"))
+    for name, arguments in reversed(listed["kernels"]):
+        with suppress(Exception):
+            kernel = _find(name)
+            if kernel.stats.cache_path is None:  # no other process could use it
+                return
+            kernel.compile(tuple(numba_type(argument, listed["tuples"]) for argument in arguments))
+
+
+def numba_type(description: Any, tuples: dict[str, list]) -> Any:
+    """From a list for a tuple, a name among the named `tuples`, or a text such as "float32" or "float32 2 C"."""
+    if isinstance(description, list):
+        return numba.types.BaseTuple.from_types([numba_type(item, tuples) for item in description])
+    name, *layout = description.split()
+    if description in tuples:
+        return numba.types.BaseTuple.from_types([numba_type(item, tuples) for item in tuples[description]], _find(name))
+    element = numba.from_dtype(np.dtype(_find(name) if "." in name else name))
+    return numba.types.Array(element, int(layout[0]), layout[1], readonly="readonly" in layout) if layout else element
+
+
+def _find(name: str) -> Any:
+    module, _, attribute = name.rpartition(".")
+    return getattr(import_module(f"eclipse.{module}"), attribute)
