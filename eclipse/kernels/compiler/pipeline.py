@@ -42,7 +42,9 @@ class _RememberingTypes:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or not all(isinstance(kind, types.Number | types.Boolean) for kind in arguments):
+        # Not for calls: typing one also chooses its code, by the caller's options.
+        is_operator = getattr(getattr(function, "typing_key", None), "__module__", "") == "_operator"
+        if not is_operator or not all(isinstance(kind, types.Number | types.Boolean) for kind in arguments):
             return self._context.resolve_function_type(function, arguments, keywords)
         if (key := (function, *arguments)) not in _signatures:
             _signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
