@@ -18,7 +18,7 @@ from eclipse.kernels.geometry.walks import Crossing, Slope, foot_of, mirrored_li
 from eclipse.kernels.geometry.world import Raster, World, ground_at, is_hilly, nearest_node
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.simd.lanes import stack_memory
-from eclipse.kernels.simd.vectors import Record, Vector, clip_interval
+from eclipse.kernels.simd.vectors import Record, Vector, clamp, clip_interval
 from eclipse.kernels.specular.reflection import REFLECTION, wall_powers
 
 # A fan to launch from (x, y). Its rays come from the height z, `length` metres of unfolded path before. At s metres
@@ -32,6 +32,7 @@ FAN = np.dtype(
 
 _LONGEST_OVERLAP = 12.0  # widths by which a leg may reach past its axis's hit, along a wall that it grazes
 _FAR_LOOKS = 8  # places ahead at which a fan is held against the threshold, until it has met its first edge
+_COARSEST = 6.0
 _UNBOUNDED = 1e9
 
 
@@ -46,6 +47,7 @@ class FanLimits(NamedTuple):
     tallest: float  # the height of the highest receiver over its ground
     stride: float  # the least between two looks at the ground
     threshold: Raster  # a fan ends where it brings less than this
+    sharp: float  # see `Tuning`
 
 
 class _FanPart(NamedTuple):
@@ -183,6 +185,12 @@ def _pass_over(
 
 
 @inline
+def _coarseness(limits: FanLimits, leg: Record) -> float:
+    """How many times its fan's width a leg may grow, which is more for one that walls have left faint."""
+    return clamp(math.sqrt(limits.sharp / (max(leg.vertical, leg.horizontal) + 1e-30)), 1.0, _COARSEST)
+
+
+@inline
 def _turn_back(
     world: World, skyline: Skyline, limits: FanLimits, fan: Record, leg: Record, index: int, met: Crossing, back: Record
 ) -> bool:
@@ -207,6 +215,8 @@ def _turn_back(
     if foot > bottom:
         back.below[0], back.below[1] = met.distance, foot
     _reflect(world, edge, back)
+    if fan.length == 0.0:  # the transmitter's own fans light nothing: they only look for corners
+        back.far *= _coarseness(limits, back) / _coarseness(limits, leg)
     return True
 
 
