@@ -25,6 +25,7 @@ PROGRAM = "from eclipse.commands import main; main()"
 def seconds(arguments: list[str], folder: Path) -> tuple[float, float]:
     """On the wall clock and of CPU, for the package that lies in the folder."""
     environment = os.environ | {"PYTHONPATH": str(folder), "ECLIPSE_CACHE_DIR": str(folder / "cache")}
+    del environment["ECLIPSE_CACHE_MB"]  # the other benchmarks keep no scenes
     (folder / "coverage.h5").unlink(missing_ok=True)  # or its map would be taken over
     start, cpu = time.perf_counter(), _cpu_of_children()
     command = [sys.executable, "-c", PROGRAM, *arguments]
