@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
 
-from eclipse.kernels.compiler.ahead import compile_from_last
+from eclipse.kernels.compiler.ahead import compile_listed
 from eclipse.runtime.memory import available_memory
 from eclipse.runtime.workers import thread_count
 
@@ -57,4 +57,4 @@ def serve() -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     gc.set_threshold(1000, 10, 200)  # fewer full sweeps, as in the command line
-    compile_from_last()
+    compile_listed()

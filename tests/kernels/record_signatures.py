@@ -26,6 +26,13 @@ def kernels_of_a_map():
     return called
 
 
+def last_folders_first(called):
+    """A folder's kernels share their helpers, so one process should compile them all."""
+    folders = [function.__module__.split(".")[2] for function, _ in called]
+    lateness = {name: np.median(np.flatnonzero(np.equal(folders, name))) for name in folders}
+    return [called[index] for index in np.argsort([lateness[name] for name in folders], kind="stable")[::-1]]
+
+
 def name_of(thing):
     return f"{thing.__module__.removeprefix('eclipse.')}.{thing.__name__}"
 
@@ -56,7 +63,7 @@ def describe(kind, tuples):
 
 
 def main():
-    called, tuples = kernels_of_a_map(), {}
+    called, tuples = last_folders_first(kernels_of_a_map()), {}
     kernels = [[name_of(function), [describe(kind, tuples) for kind in kinds]] for function, kinds in called]
     for (_, kinds), (name, arguments) in zip(called, kernels, strict=True):
         assert [ahead.numba_type(argument, tuples) for argument in arguments] == list(kinds), name

@@ -52,8 +52,8 @@ def test_the_list_has_the_kernels_that_a_map_calls(tmp_path):
 
 
 @needs_room
-def test_it_compiles_the_last_kernel_first_and_ends_with_the_block(tmp_path):
-    module, name = json.loads(SIGNATURES.read_text())["kernels"][-1][0].split(".")[-2:]
+def test_it_compiles_from_the_list_and_ends_with_the_block(tmp_path):
+    module, name = json.loads(SIGNATURES.read_text())["kernels"][0][0].split(".")[-2:]
     run, (child,) = start(tmp_path, 2)
     with run:
         assert eventually(lambda: list(tmp_path.glob(f"*/{module}.{name}-*.nbc")))

@@ -15,10 +15,10 @@ import numpy as np
 SIGNATURES = Path(__file__).with_name("assets") / "signatures.json"
 
 
-def compile_from_last() -> None:
-    """A process that traces a map needs them from the first, so the two meet in the middle."""
+def compile_listed() -> None:
+    """The list starts with the last stages of a map, so a process that traces one meets this in the middle."""
     listed = json.loads(SIGNATURES.read_text(encoding="utf-8"))
-    for name, arguments in reversed(listed["kernels"]):
+    for name, arguments in listed["kernels"]:
         with suppress(Exception):
             kernel = _find(name)
             if kernel.stats.cache_path is None:  # no other process could use it
