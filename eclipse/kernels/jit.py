@@ -17,6 +17,9 @@ from eclipse.cache.folder import cache_root
 from eclipse.kernels.compiler import TAKES_SHORT_CUTS
 from eclipse.kernels.compiler.store import keep_in
 
+if TAKES_SHORT_CUTS:
+    from eclipse.kernels.compiler.pipeline import Pipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Not `fastmath=True`: the kernels rely on infinities. These flags only allow fused multiply-adds and the like.
@@ -62,8 +65,6 @@ def _options_for(function: Callable[..., Any]) -> dict[str, Any]:
     # The signal kernels count on LLVM to vectorise a helper's loop, which it may not do once that is inlined.
     if not TAKES_SHORT_CUTS or function.__module__.startswith("eclipse.kernels.signal."):
         return _OPTIONS
-    from eclipse.kernels.compiler.pipeline import Pipeline
-
     return _OPTIONS | {"pipeline_class": Pipeline}
 
 
