@@ -286,7 +286,9 @@ def _leave_hits(
     odds = spread(1.0)
     if packet.interactions:
         arriving = powers(jones_of(packet))
-        odds = least(most(arriving[0], arriving[1]) * way.end * way.end * limits.hit_thinning, 1.0)
+        # Tubes that have split twice or more are many to a tile, however long they are.
+        size = way.end * min(math.sqrt(column.half_width * column.half_height) * 4.0 / limits.spacing, 1.0)
+        odds = least(most(arriving[0], arriving[1]) * size * size * limits.hit_thinning, 1.0)
         draw = column.elevation * 35.41 + (column.azimuth * 43.26 + packet.interactions * 0.414)
         tubes &= bits_at_most(draw - rounded_down(draw), odds)
     if not tubes:
