@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from eclipse.constants import SPEED_OF_LIGHT
 from eclipse.errors import EclipseWarning, InputError
 from eclipse.predict.checks import settled
 from eclipse.predict.motion import check_route, describe_motion, place, positions
-from eclipse.predict.paths import trace_paths
+from eclipse.predict.paths import trace_paths, trace_to_one_place, traced_alike
+from eclipse.predict.shared_traces import SharedTrace, share_traces
 from eclipse.radio.terminal import Receiver, Transmitter
 from eclipse.radio.track import Track, subdivide
 from eclipse.results.channel import Channel
@@ -24,12 +26,10 @@ from eclipse.runtime.cluster import check_reachable
 from eclipse.runtime.jobs import Arrays, Progress, run_in_background, run_jobs
 from eclipse.runtime.memory import require_memory
 from eclipse.runtime.storage import PathLike
-from eclipse.runtime.workers import spans
 from eclipse.scene.scene import Scene
 from eclipse.tracer.prepared.shelter import are_covered, are_in_blocks
 
 MOST_SNAPSHOTS = 1_000_000
-_BATCH = 256  # receiver positions that share a trace
 _BYTES_PER_SNAPSHOT = 100_000  # a hundred paths, and the copy that saving makes
 
 
@@ -76,7 +76,7 @@ def trace_channels(
     client: Any = None,
     progress: Progress | None = None,
 ) -> list[Channel]:
-    """As `trace_channel`, for several receivers. They share each trace, and their channels have the same times.
+    """As `trace_channel`, for several receivers. They share traces, and their channels have the same times.
 
     Args:
         rx_tracks: for each receiver its track, or None if it stands still.
@@ -140,13 +140,22 @@ class Drive:
         """Each receiver's channel. The options are those of `run_jobs`."""
         if isinstance(how.get("client"), str):
             check_reachable(how["client"])
-        count = len(self.receivers)
-        size = 1 if self.tx_track else max(_BATCH // count, 1)
-        jobs = dict(enumerate(spans(len(self.times), size)))
-        with closing(run_jobs(_trace_snapshots, self, jobs, **how)) as results:
-            batches = {number: unpack_links(arrays) for number, arrays in results}
-        found = [paths for number in jobs for paths in batches[number]]
-        return [Channel(found[index::count], self.times) for index in range(count)]
+        jobs, found = dict(enumerate(run_in_background(self._plan))), {}
+        with closing(run_jobs(_trace_links, self, jobs, **how)) as results:
+            for number, arrays in results:
+                found.update(zip(map(tuple, jobs[number].links.tolist()), unpack_links(arrays), strict=True))
+        return [
+            Channel([found[snapshot, index] for snapshot in range(len(self.times))], self.times)
+            for index in range(len(self.receivers))
+        ]
+
+    def _plan(self) -> list[SharedTrace]:
+        sources = self._positions(self.transmitter, self.tx_track)
+        targets = np.stack([self._positions(*end) for end in self.receivers], axis=1)
+        reversible = traced_alike(self.scene, sources)[:, None] & traced_alike(self.scene, targets)
+        if (track := self.tx_track) is not None:  # a trace from the transmitter also has its velocity and aim
+            sources = np.column_stack([sources, track.velocity(self.times), track.heading(self.times)])
+        return share_traces(sources, targets, reversible)
 
     def _check_receiver(self, receiver: Receiver, track: Track | None) -> None:
         who = receiver.name or "the receiver"
@@ -168,12 +177,14 @@ class Drive:
         return positions(self.scene, track, self.times)
 
 
-def _trace_snapshots(drive: Drive, span: tuple[int, int], threads: int) -> Arrays:
-    """The transmitter stays in one place throughout `span`, a range of snapshots."""
-    scene, times = drive.scene, drive.times[slice(*span)]
-    points = [place(scene, receiver, track, time) for time in times for receiver, track in drive.receivers]
-    source = place(scene, drive.transmitter, drive.tx_track, times[0])
-    return pack_links(trace_paths(scene, source, points, settings=drive.settings, threads=threads))
+def _trace_links(drive: Drive, trace: SharedTrace, threads: int) -> Arrays:
+    scene, times = drive.scene, drive.times[trace.links[:, 0]]
+    ends = [place(scene, *drive.receivers[index], time) for index, time in zip(trace.links[:, 1], times, strict=True)]
+    source_at = partial(place, scene, drive.transmitter, drive.tx_track)
+    if trace.from_receiver:
+        links = list(zip(map(source_at, times), ends, strict=True))
+        return pack_links(trace_to_one_place(scene, links, drive.settings, threads))
+    return pack_links(trace_paths(scene, source_at(times[0]), ends, settings=drive.settings, threads=threads))
 
 
 def snapshot_times(tracks: Sequence[Track], spacing: float) -> np.ndarray:

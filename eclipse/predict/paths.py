@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from eclipse.constants import SPEED_OF_LIGHT
 from eclipse.errors import InputError
 from eclipse.predict.checks import check_receivers, settled, warn_if_misplaced
-from eclipse.predict.indoors import walls_round
+from eclipse.predict.indoors import PointWalls, walls_round
 from eclipse.predict.levels import Forecast
 from eclipse.predict.route_levels import adjusted_routes, directions_of
 from eclipse.radio.terminal import Receiver, Transmitter
@@ -19,8 +19,8 @@ from eclipse.results.paths import Paths
 from eclipse.results.settings import TraceSettings
 from eclipse.scene.scene import Scene
 from eclipse.tracer.maps.points import PointSet
-from eclipse.tracer.paths.routes import find_routes
-from eclipse.tracer.prepared.shelter import reach_from
+from eclipse.tracer.paths.routes import Routes, find_routes
+from eclipse.tracer.prepared.shelter import are_buried, are_covered, reach_from
 from eclipse.tracer.tuning import DEFAULT
 
 
@@ -54,8 +54,46 @@ def trace_paths(
     walls = walls_round(scene, positions, settings)
     places = positions if walls is None else walls.points
     found = find_routes(scene, transmitter, places, settings, threads=threads)
+    return _as_links(scene, transmitter, receivers, settings, found, walls)
+
+
+def trace_to_one_place(
+    scene: Scene, links: Sequence[tuple[Transmitter, Receiver]], settings: TraceSettings, threads: int | None
+) -> list[Paths]:
+    """The paths of links on one frequency whose receivers are at one place, from a single trace that starts there.
+
+    The `settings` are settled, and the ends are `traced_alike`.
+    """
+    first, receiver = links[0]
+    for transmitter, _ in links:
+        warn_if_misplaced(scene, transmitter, settings)
+    # As in a trace from the transmitter, the receiver's antenna has no say in which paths are kept.
+    stand_in = Transmitter(receiver.position, first.frequency, polarization=first.polarization)
+    sources = np.array([transmitter.position for transmitter, _ in links])
+    found = find_routes(scene, stand_in, sources, settings, threads=threads, inward=True)
+    return [
+        _as_links(scene, transmitter, [receiver], settings, [routes], None)[0]
+        for (transmitter, receiver), routes in zip(links, found, strict=True)
+    ]
+
+
+def traced_alike(scene: Scene, points: np.ndarray) -> np.ndarray:
+    """Whether the tracer treats a transmitter at each of `points` [n, 3] as it does a receiver: in the open air."""
+    return ~are_covered(scene, points) & ~are_buried(scene, points)
+
+
+def _as_links(
+    scene: Scene,
+    transmitter: Transmitter,
+    receivers: list[Receiver],
+    settings: TraceSettings,
+    found: list[Routes],
+    walls: PointWalls | None,
+) -> list[Paths]:
+    """From the routes to the receivers and to the places outside their `walls`, with the environment's correction."""
     north = scene.true_north(*transmitter.position[:2])
     if walls is not None or settings.environment == "urban":
+        places = np.array([each.position for each in receivers]) if walls is None else walls.points
         reached = PointSet(scene, places, reach_from(scene, transmitter.position, bool(settings.transmission)), 1.0)
         found = adjusted_routes(Forecast(scene, settings, DEFAULT, reached, walls, False), transmitter, found, north)
     return [from_routes(routes, transmitter, each, north) for routes, each in zip(found, receivers, strict=False)]

@@ -67,8 +67,12 @@ def find_routes(
     *,
     threads: int | None = None,
     tuning: Tuning = DEFAULT,
+    inward: bool = False,
 ) -> list[Routes]:
-    """The paths to each of `points` [m, 3], of which there is at least one. One trace serves them all."""
+    """The paths to each of `points` [m, 3], of which there is at least one. One trace serves them all.
+
+    With `inward`, they are turned round, and lead from each point to the transmitter's position.
+    """
     targets, order = sort_targets(np.column_stack([points, scene.ground_height(points[:, 0], points[:, 1])]), _BUCKET)
     bounds, heights = bounds_of_points(scene, targets.points, settings.step)
     # The tubes round a receiver count too, since its own path can meet other walls than theirs did.
@@ -83,7 +87,7 @@ def find_routes(
         collector = _RouteCollector(site, targets, pattern_of(scene, transmitter) + _ANY_ANTENNA)
         trace_stages(site, collector)
         with stage("listing"):
-            found = collector.finish()
+            found = collector.finish(inward)
     return [found[target] for target in np.argsort(order)]
 
 
@@ -159,14 +163,15 @@ class _RouteCollector:
     def _levels(self) -> np.ndarray:
         return np.sum([self._sum(table, slice(None)) for table in self.tables], axis=0)
 
-    def finish(self) -> list[Routes]:
+    def finish(self, inward: bool) -> list[Routes]:
         site, points = self.site, self.targets.points
         if self.cut is not None:
             self.tables[0] = self._with_edges(self.tables[0], self.cut)
         table = RouteTable.join(self.tables)
         cut_off = are_buried(site.scene, points[:, :3]) | are_buried(site.scene, site.source)
         losses = self.roof_paths[:, [ABSORBED, HILLS]] if site.is_cluttered else np.ones((len(points), 2))
-        return _by_receiver(site, table.take(~cut_off[table.target]), losses)
+        table = table.take(~cut_off[table.target])
+        return _by_receiver(site, table.turned_round(site) if inward else table, losses)
 
     def _sum(self, table: RouteTable, rows: np.ndarray | slice) -> np.ndarray:
         """The path gain [receiver] of some rows of a table."""

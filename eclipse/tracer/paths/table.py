@@ -73,6 +73,18 @@ class RouteTable(NamedTuple):
     def take(self, rows: np.ndarray) -> "RouteTable":
         return RouteTable(*(part[rows] for part in self))
 
+    def turned_round(self, site: Site) -> "RouteTable":
+        """The same paths from their other end.
+
+        Both bases of a matrix belong to directions that point away from an antenna, so reciprocity transposes it.
+        """
+        rows, columns = np.indices(self.kinds.shape, sparse=True)
+        last = self.order[:, None] + 1
+        back = rows, np.where(columns <= last, last - columns, columns)
+        shapes = Shapes(self.kinds[back], self.objects[back], self.vertices[back], np.empty(0))
+        key = np.where((self.kinds == SCATTERING).any(axis=1), self.key, keys_of(site, shapes))
+        return RouteTable(self.target, *shapes[:3], key, self.matrix.transpose(0, 2, 1))
+
     def _widened(self, width: int) -> "RouteTable":
         spare = (0, 0), (0, width - self.kinds.shape[1])
         return self._replace(
