@@ -74,10 +74,13 @@ def serve() -> None:
         print(time.process_time() - start, peak_gb(), flush=True)
 
 
-def measure(name: str, packages: list[Path]) -> list[tuple[float, float]]:
-    """For each package, the median seconds of three runs after one that prepares the scene, and the peak GB."""
+def measure(name: str, packages: list[Path], module: str = "bench.release") -> list[tuple[float, float]]:
+    """For each package, the median seconds of three runs after one that prepares the scene, and the peak GB.
+
+    The work is done by the `serve` of a `module`.
+    """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-P", "-c", "import bench.release; bench.release.serve()"]
+    command = [sys.executable, "-P", "-c", f"import {module}; {module}.serve()"]
     paths = (os.pathsep.join(map(str, (package, ROOT))) for package in packages)
     sides = [subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes) for path in paths]
 
