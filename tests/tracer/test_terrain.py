@@ -6,7 +6,7 @@ import pytest
 import eclipse
 from bench.standards import delta_bullington_db
 from eclipse import Terrain, TraceSettings, Transmitter
-from tests.tracer.helpers import MIRROR, SPECULAR, decibels, empty, free_space, trace
+from tests.tracer.helpers import MIRROR, SPECULAR, decibels, empty, free_space, summed_db, trace
 
 
 @pytest.mark.parametrize("slope", [(0.1, 0.0), (-0.15, 0.2)])
@@ -39,9 +39,43 @@ def test_rolling_hills_take_about_what_the_standard_says(frequency):
     assert -7 < np.median(errors) < 0 and np.abs(errors).max() < 13  # it adds up to 10 dB to its own knife edge
 
 
-def test_beyond_the_horizon_the_earth_is_in_the_way():
+def over_level_ground(distances, heights, frequency):
+    """The standard's loss."""
+    return np.array([delta_bullington_db(np.linspace(0, d, 500), np.zeros(500), heights, frequency) for d in distances])
+
+
+def test_a_map_of_level_ground_goes_over_from_two_rays_to_the_standard():
     """Antennas of 10 and 1.5 m lose sight of each other at 18 km."""
     cover = trace(empty(0.0), (0, 0, 10), (0, -50, 50e3, 50), TraceSettings(step=100, scattering=False), 2e9)
-    loss = decibels(free_space(cover.x, 2e9)) - cover.path_gain_db[0, 0]
-    assert (loss[cover.x < 17e3] < 1).all() and (loss[cover.x > 19e3] > 6).all()
-    assert (np.diff(loss[cover.x > 19e3][::10]) > 0).all()
+    loss, far = decibels(free_space(cover.x, 2e9)) - cover.path_gain_db[0, 0], cover.x > 6e3
+    assert loss[(cover.x > 1e3) & (cover.x < 3e3)] == pytest.approx(-2.8, abs=0.3)  # the powers of two rays
+    assert loss[far][::5] == pytest.approx(over_level_ground(cover.x[far][::5], (10, 1.5), 2e9), abs=0.5)
+    assert np.abs(np.diff(loss[cover.x > 1e3])).max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*extrapolated")
+@pytest.mark.parametrize(("frequency", "heights"), [(0.1e9, (30, 1.5)), (0.7e9, (2, 60)), (3.5e9, (100, 10))])
+def test_long_paths_over_level_ground_lose_what_the_standard_says(frequency, heights):
+    x = np.array([7e3, 15e3, 30e3, 50e3, 65e3, 80e3])
+    site, settings = Transmitter((0, 0, heights[0]), frequency), TraceSettings(step=100)
+    links = eclipse.trace_paths(empty(0.0), site, [(at, 0, heights[1]) for at in x], settings=settings)
+    standard = over_level_ground(x, heights, frequency)
+    loss = decibels(free_space(x, frequency)) - summed_db(links)
+    assert loss[standard > 0] == pytest.approx(standard[standard > 0], abs=0.5)
+    assert loss[standard == 0] == pytest.approx(-2.8, abs=0.3)
+    # The standard's loss holds the bounce already, which must not cancel the direct ray again.
+    coherent = decibels(free_space(x, frequency) / [abs(paths.gain.sum()) ** 2 for paths in links])
+    assert coherent[standard > 20] == pytest.approx(standard[standard > 20], abs=2)
+
+
+def test_beyond_the_horizon_of_a_rolling_slope_the_loss_follows_the_standard():
+    x, y, ends = np.arange(0, 60_001, 100.0), np.array([-100.0, 0, 100]), np.arange(70, 600, 15)
+    ground = 0.004 * x + 9 * np.sin(x / 2300) + 4 * np.sin(x / 510 + 1)
+    scene = empty(Terrain.from_grid(x, y, ground + 0 * y[:, None]))
+    site, points = Transmitter((0, 0, ground[0] + 30), 0.7e9), np.column_stack([x, 0 * x, ground + 1.5])[ends]
+    levels = eclipse.predict_points(scene, site, points, settings=TraceSettings(step=100))[0]
+    standard = [
+        delta_bullington_db(x[: k + 1], ground[: k + 1], (site.position[2], ground[k] + 1.5), 0.7e9) for k in ends
+    ]
+    errors = decibels(free_space(x[ends], 0.7e9)) - levels - standard
+    assert -6 < np.median(errors) < 0 and np.abs(errors).max() < 11

@@ -47,7 +47,8 @@ def _heights(relief: Raster, cut: GroundCut, distance: Lanes) -> Lanes:
 
 
 @inline
-def _over_sight(relief: Raster, cut: GroundCut, distance: Lanes) -> Lanes:
+def over_sight(relief: Raster, cut: GroundCut, distance: Lanes) -> Lanes:
+    """The height of the ground over the line between the antennas."""
     return _heights(relief, cut, distance) - distance * (cut.height / cut.distance)
 
 
@@ -70,7 +71,7 @@ def _summit(relief: Raster, cut: GroundCut, place: float, spacing: float, end: i
     for _ in range(2):
         spacing /= 4.0
         places = least(most((counting() - 3.5) * spacing + place, cut.near + 0.5), cut.limit - 0.5)
-        place = _best(_prominence(cut, places, _over_sight(relief, cut, places), end), places)[1]
+        place = _best(_prominence(cut, places, over_sight(relief, cut, places), end), places)[1]
     return place
 
 
@@ -87,7 +88,7 @@ def ground_edges(
     for sample in range(0, samples, WIDTH):
         share = (counting() + (sample + 0.5)) * (1.0 / samples)
         distance = (share + share * share * (3.0 - share * 2.0)) * (0.5 * length) + cut.near  # denser at both ends
-        over = _over_sight(relief, cut, distance)
+        over = over_sight(relief, cut, distance)
         own = (
             _prominence(cut, distance, over, 0),
             _prominence(cut, distance, over, 1),
@@ -101,7 +102,7 @@ def ground_edges(
         scores = most(own[0], scores[0]), most(own[1], scores[1]), most(own[2], scores[2])
     spacing = 1.25 * length / samples
     crest = _summit(relief, cut, _best(scores[2], places[2])[1], spacing, 2)
-    around = _over_sight(relief, cut, (counting() - 1.0) * min(spacing, crest, cut.distance - crest) + crest)
+    around = over_sight(relief, cut, (counting() - 1.0) * min(spacing, crest, cut.distance - crest) + crest)
     first, last = crest, -1.0
     if lane(around, 1) > 0.0:
         first = _summit(relief, cut, _best(scores[0], places[0])[1], spacing, 0)

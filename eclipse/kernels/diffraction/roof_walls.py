@@ -79,7 +79,7 @@ def off_wall(
 ) -> tuple[RoofPath, Vector]:
     """The path over the roofs to one of the `opposite_walls` and on to the receiver, and its point on that wall."""
     _, image, share, part = _mirror_in(edge, radial.source, target)
-    (x, y, top), none = _top_at(edge, share), RoofPath(0.0, 0.0, 0, 0.0, 0.0)
+    (x, y, top), none = _top_at(edge, share), RoofPath(0.0, 0.0, 0, 0.0, 0.0, 1.0)
     if not sees(world.bvh, target, (x, y, 0.5 * (target[2] + top)), 0.05):
         return none, target
     towards = bearing(radial.source, image)
@@ -106,7 +106,7 @@ def from_wall(
 ) -> tuple[RoofPath, Vector]:
     """The reverse of `off_wall`. The edges, and so the path, are those round the transmitter's image in the wall."""
     mirrors, _, share, part = _mirror_in(edge, target, source)
-    (x, y, top), none = _top_at(edge, share), RoofPath(0.0, 0.0, 0, 0.0, 0.0)
+    (x, y, top), none = _top_at(edge, share), RoofPath(0.0, 0.0, 0, 0.0, 0.0, 1.0)
     if not mirrors or (x - source[0]) ** 2 + (y - source[1]) ** 2 > reach**2:
         return none, source
     if not sees(world.bvh, source, (x, y, 0.5 * (source[2] + top)), 0.05):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eclipse.kernels.diffraction.earth import LONG_PATH, earth_gain
 from eclipse.kernels.diffraction.hills import GroundCut, ground_edges
 from eclipse.kernels.diffraction.knife_edge import Cut, Knife, pull_string, row_gain
 from eclipse.kernels.geometry.bvh import sees
@@ -27,7 +28,6 @@ from eclipse.kernels.simd.vectors import Vector, clamp, minus, norm, put, vector
 
 AZIMUTH_BINS = 2048
 BLOCK = 7 * WIDTH  # eight edges: x, y, z from the transmitter; dx, dy, dz; and a lower bound of the distance
-_LONG_PATH = 3000.0  # metres; on shorter ones level ground bulges by under 15 cm
 
 
 class RadialEdges(NamedTuple):
@@ -112,6 +112,17 @@ def z_of(radial: RadialEdges, distance: float, height: float) -> float:
     return radial.source[2] + height + radial.sinking * distance * distance
 
 
+@inline
+def _is_long(radial: RadialEdges, towards: Bearing) -> bool:
+    return radial.sinking > 0.0 and towards.distance > LONG_PATH
+
+
+@inline
+def _ground_cut(radial: RadialEdges, towards: Bearing, height: float, near: float, limit: float) -> GroundCut:
+    x, y, z = radial.source
+    return GroundCut((x, y, towards.east, towards.north), z, radial.sinking, towards.distance, height, near, limit)
+
+
 @helper
 def cut_towards(
     world: World, radial: RadialEdges, cut: Cut, towards: Bearing, height: float, near: float, limit: float
@@ -121,9 +132,8 @@ def cut_towards(
     Returns the number of entries written for the ground, which come first, and for both.
     """
     (_, east, north, azimuth), blocks, count = towards, radial.blocks, 0
-    if is_hilly(world) or (radial.sinking > 0.0 and towards.distance > _LONG_PATH):
-        x, y, z = radial.source
-        ground = GroundCut((x, y, east, north), z, radial.sinking, towards.distance, height, near, limit)
+    if is_hilly(world) or _is_long(radial, towards):
+        ground = _ground_cut(radial, towards, height, near, limit)
         store(cut.distances, 0, spread(-1.0))
         edges = ground_edges(world.relief, ground, radial.ground_spacing, radial.ground_samples)
         cut.distances[0], cut.heights[0], cut.distances[1], cut.heights[1] = edges
@@ -175,10 +185,11 @@ class RoofPath(NamedTuple):
     spans: int  # 1 for the direct path
     azimuth: float
     elevation: float  # at the transmitter
+    earth: float  # the factor in the gain that is due to the round Earth
 
 
-# The columns of a table of such paths. HILLS is the factor that the ground alone would give.
-GAIN, ABSORBED, SPANS, AZIMUTH, ELEVATION, HILLS = range(6)
+# The columns of a table of such paths. HILLS is the factor that the ground's edges alone would give.
+GAIN, ABSORBED, SPANS, AZIMUTH, ELEVATION, EARTH, HILLS = range(7)
 
 
 @helper
@@ -195,8 +206,12 @@ def path_along(
     """The path along a cut's string, which goes on from its last edge through both `ends`."""
     gain = min(gain_at_one_metre(world.medium) / (towards.distance**2 + cut.string[spans, 1] ** 2), 1.0)
     absorbed = _absorbed(world, radial, cut, spans, towards.east, towards.north, ends) if absorbs(world) else 1.0
-    gain *= absorbed * row_gain(knife, cut, count, spans, world.medium.wavelength)
-    return RoofPath(gain, absorbed, spans, towards.azimuth, math.atan2(cut.string[1, 1], cut.string[1, 0]))
+    past_edges, earth = row_gain(knife, cut, count, spans, world.medium.wavelength), 1.0
+    if _is_long(radial, towards):
+        ground = _ground_cut(radial, towards, cut.string[spans, 1], 0.0, towards.distance)
+        earth = earth_gain(world.relief, knife, ground, world.medium.wavelength, past_edges)
+    gain *= absorbed * past_edges * earth
+    return RoofPath(gain, absorbed, spans, towards.azimuth, math.atan2(cut.string[1, 1], cut.string[1, 0]), earth)
 
 
 @helper
@@ -232,13 +247,14 @@ def _passes_under(world: World, radial: RadialEdges, cut: Cut, target: Vector, d
 def light_over_roofs(
     world: World, knife: Knife, radial: RadialEdges, cut: Cut, points: np.ndarray, seen: np.ndarray, table: np.ndarray
 ) -> None:
-    """Write the path to each of `points` [n, 3+] into `table` [n, 6].
+    """Write the path to each of `points` [n, 3+] into `table` [n, 7].
 
     `seen` [n] is set where the transmitter may be in sight.
     """
     for k in range(len(points)):
         path, table[k, HILLS] = over_roofs(world, knife, radial, cut, vector(points[k]), seen[k])
-        table[k, GAIN], table[k, ABSORBED], table[k, SPANS], table[k, AZIMUTH], table[k, ELEVATION] = path
+        row = table[k]
+        row[GAIN], row[ABSORBED], row[SPANS], row[AZIMUTH], row[ELEVATION], row[EARTH] = path
 
 
 @kernel

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eclipse.kernels.diffraction.roofs import ABSORBED, HILLS
+from eclipse.kernels.diffraction.roofs import ABSORBED, EARTH, HILLS
 from eclipse.kernels.geometry.targets import Targets
-from eclipse.kernels.specular.reflection import CORNER, REFLECTION, SCATTERING
+from eclipse.kernels.specular.reflection import CORNER, REFLECTION, ROOF_EDGE, SCATTERING
 from eclipse.radio.terminal import Transmitter
 from eclipse.results.settings import TraceSettings
 from eclipse.runtime.profiling import stage
@@ -168,6 +168,8 @@ class _RouteCollector:
         if self.cut is not None:
             self.tables[0] = self._with_edges(self.tables[0], self.cut)
         table = RouteTable.join(self.tables)
+        if self.cut is not None:
+            _dim_by_the_earth(table, self.roof_paths[:, EARTH])
         cut_off = are_buried(site.scene, points[:, :3]) | are_buried(site.scene, site.source)
         losses = self.roof_paths[:, [ABSORBED, HILLS]] if site.is_cluttered else np.ones((len(points), 2))
         table = table.take(~cut_off[table.target])
@@ -186,6 +188,13 @@ class _RouteCollector:
         factor = ground_bounce_factor(self._sum(specular, plain), self._sum(cut, direct), self._sum(specular, ground))
         specular.matrix[ground] *= np.sqrt(factor[specular.target[ground], None, None])
         return specular.take(~plain)
+
+
+def _dim_by_the_earth(table: RouteTable, earth: np.ndarray) -> None:
+    """Only the vertical cut knows that the Earth is round, so the other paths take its factor `earth` [receiver]."""
+    over_edges = (table.kinds == ROOF_EDGE).any(axis=1) & (table.kinds != SCATTERING).all(axis=1)
+    others = (table.order > 0) & ~over_edges
+    table.matrix[others] *= np.sqrt(earth[table.target[others], None, None])
 
 
 def _by_receiver(site: Site, table: RouteTable, losses: np.ndarray) -> list[Routes]:
