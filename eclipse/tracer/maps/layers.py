@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eclipse.kernels.diffraction.roofs import ABSORBED, GAIN, HILLS, SPANS
+from eclipse.kernels.diffraction.roofs import ABSORBED, EARTH, GAIN, HILLS, SPANS
 from eclipse.kernels.maps.beams import DIRECT, GROUND, REFLECTED, TRANSMITTED
 from eclipse.kernels.simd.lanes import WIDTH
 from eclipse.runtime.profiling import stage
@@ -163,13 +163,17 @@ class _LayerCollector:
 
     def finish(self) -> list[TracedLayers]:
         site, traced = self.site, []
-        losses = self._losses() if site.is_cluttered else (None, None)
+        losses = self._blended([ABSORBED, HILLS]) if site.is_cluttered else (None, None)
+        (earth,) = self._blended([EARTH]) if site.diffracts else (None,)
         for lighting in self.lightings:
             if self.has_walls:
                 self._sharpen_walls(lighting)
             if site.diffracts or site.scatters or site.diffracts_in_rooms:
                 lighting.blend(site)
             specular, smooth = lighting.specular, lighting.smooth
+            if earth is not None:  # only the vertical cut knows that the Earth is round
+                for layer in specular[GROUND], specular[REFLECTED], smooth[CORNER], smooth[SCATTERED]:
+                    layer *= earth
             mechanisms = {
                 "direct": [specular[DIRECT], *[specular[TRANSMITTED]] * bool(site.settings.transmission)],
                 "reflected": [specular[GROUND], specular[REFLECTED]],
@@ -180,17 +184,16 @@ class _LayerCollector:
             traced.append(TracedLayers(mechanisms, *losses))
         return traced
 
-    def _losses(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """See `TracedLayers`."""
-        left = self.roof_paths[:, [ABSORBED, HILLS]]
+    def _blended(self, columns: list[int]) -> list[np.ndarray | None]:
+        """Some factors of the `roof_paths` at all receivers, or None for one that is 1 everywhere."""
+        left, count = self.roof_paths[:, columns], len(columns)
         if (left == 1).all():
-            return None, None
-        fields, layers = np.zeros((len(left) + 1, WIDTH), np.float32), np.zeros((2, *self.seen.shape), np.float32)
-        fields[1:, :2] = np.maximum(left, 1e-30)
+            return [None] * count
+        fields, layers = np.zeros((len(left) + 1, WIDTH), np.float32), np.zeros((count, *self.seen.shape), np.float32)
+        fields[1:, :count] = np.maximum(left, 1e-30)
         self.receivers.blend(self.site, fields, layers)
         layers[layers == 0] = 1
-        absorbed, past_hills = (None if (left[:, k] == 1).all() else layers[k] for k in range(2))
-        return absorbed, past_hills
+        return [None if (left[:, k] == 1).all() else layers[k] for k in range(count)]
 
     def _sharpen_walls(self, lighting: Lighting) -> None:
         """Trace the roof paths off walls cell by cell at the edges of their beams, where little else arrives."""
