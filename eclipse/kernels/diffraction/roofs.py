@@ -68,8 +68,8 @@ def mark_between(lines: np.ndarray, right: complex, left: complex, between: np.n
 
 
 @kernel
-def file_by_azimuth(lines: np.ndarray, places: np.ndarray, blocks: np.ndarray) -> None:
-    """Advance `places` [bin] for each bin that `lines` [n, 7] cross, and write them if `blocks` has room."""
+def file_by_azimuth(lines: np.ndarray, wanted: np.ndarray, places: np.ndarray, blocks: np.ndarray) -> None:
+    """Advance `places` [bin] for each `wanted` bin that `lines` [n, 7] cross, and write them if `blocks` has room."""
     for line in lines:
         start = math.atan2(line[1], line[0])
         turn = math.atan2(
@@ -77,11 +77,11 @@ def file_by_azimuth(lines: np.ndarray, places: np.ndarray, blocks: np.ndarray) -
         )
         for unwrapped in range(_bin(start + min(turn, 0.0) - 1e-6), _bin(start + max(turn, 0.0) + 1e-6) + 1):
             own = unwrapped & (AZIMUTH_BINS - 1)
-            if len(blocks):
+            if wanted[own] and len(blocks):
                 block, lane = divmod(places[own], WIDTH)
                 for row in range(7):
                     blocks[block * BLOCK + row * WIDTH + lane] = line[row]
-            places[own] += 1
+            places[own] += wanted[own]
 
 
 class Bearing(NamedTuple):

@@ -119,18 +119,18 @@ class Roofs:
 
     def _survey(self, source: Vector, window: tuple[complex, complex] | None = None) -> RadialEdges:
         """The edges round a point, or only those between two directions."""
-        site, lines = self.site, _from_point(self._lines, source)
+        site, lines, wanted = self.site, _from_point(self._lines, source), np.ones(AZIMUTH_BINS, bool)
         if window:
             right, left = window if (window[1] * window[0].conjugate()).imag > 0 else window[::-1]
             mark_between(lines, right, left, between := np.empty(len(lines), bool))
-            lines = lines.take(np.flatnonzero(between), axis=0)
+            lines, wanted = lines.take(np.flatnonzero(between), axis=0), _bins_between(right, left)
         lines = lines.take(np.argsort(lines[:, 6].astype(np.float32), kind="stable"), axis=0)
 
         sizes = np.zeros(AZIMUTH_BINS, np.int64)
-        file_by_azimuth(lines, sizes, np.empty(0, np.float32))
+        file_by_azimuth(lines, wanted, sizes, np.empty(0, np.float32))
         starts = np.concatenate([[0], np.cumsum(-(-sizes // WIDTH))])
         blocks = np.zeros(starts[-1] * BLOCK + 1, np.float32)
-        file_by_azimuth(lines, starts * WIDTH, blocks)
+        file_by_azimuth(lines, wanted, starts * WIDTH, blocks)
         sinking = 0.0 if site.scene.terrain is None else 0.5 / EARTH_RADIUS
         spacing = max(site.tuning.ground_spacing, site.world.relief.step / 2)
         return RadialEdges(source, starts, blocks, sinking, spacing, site.tuning.ground_samples)
@@ -146,6 +146,12 @@ def antenna_along(pattern: np.ndarray, roof_paths: np.ndarray) -> np.ndarray:
 def most_edges(radial: RadialEdges) -> int:
     """That one cut can meet, with those of the ground."""
     return (int(np.diff(radial.starts).max()) + 1) * WIDTH
+
+
+def _bins_between(right: complex, left: complex) -> np.ndarray:
+    """Which bins of azimuth lie between two directions in plan, with one to spare on each side."""
+    first, width = np.angle([right, left * right.conjugate()]) * (AZIMUTH_BINS / (2 * np.pi))
+    return (np.arange(AZIMUTH_BINS) - np.floor(first) + 1) % AZIMUTH_BINS <= abs(width) + 3
 
 
 def _lines(edges: np.ndarray) -> np.ndarray:
