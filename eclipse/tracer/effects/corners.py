@@ -23,6 +23,7 @@ from eclipse.tracer.effects.thresholds import threshold_at
 from eclipse.tracer.prepared.skyline import corners_of
 from eclipse.tracer.site import Site
 
+_MANY_ARRIVALS = 50_000
 _OWN_WALLS = 0.15  # metres from a corner
 _CLEARANCE = 0.05  # metres by which the line of sight to a corner passes it
 
@@ -48,17 +49,24 @@ class CornerTracer:
         self.in_sight = sighted[0]
         self.generations = [self._bundle(np.zeros(1, ARRIVAL), [sighted, reflected])]
 
-    def trace(self, use: Callable[[Generation, Iterator[np.ndarray]], Any]) -> Iterator[list]:
-        """For each generation, what `use` makes of each chunk of its legs."""
+    def trace(self, use: Callable[[Generation, Iterator[np.ndarray]], Any]) -> Iterator[Iterator[list]]:
+        """For each generation and each wave of its legs, what `use` makes of each chunk."""
         for left in reversed(range(self.site.settings.max_corners)):
-            generation = self.generations[-1]
-            fans = self._bundle_fans(generation)
-            self.threshold = affordable(self.site, self.threshold, fans)
-            results = follow(self.site, self.threshold, fans, partial(self._use, use, left > 0))
-            yield [result for result, _ in results]
+            earlier, found = self.generations[-1].arrivals, []
+            yield self._waves(partial(self._use, use, left > 0), found)
             if left:
-                found = [part for _, parts in results for part in parts]
-                self.generations.append(self._bundle(generation.arrivals, found))
+                self.generations.append(self._bundle(earlier, found))
+
+    def _waves(self, use: Callable, found: list[tuple[np.ndarray, np.ndarray]]) -> Iterator[list]:
+        """Those of the latest generation. The arrivals that they have `found` are thinned out as they grow many."""
+        generation = self.generations[-1]
+        fans = self._bundle_fans(generation)
+        self.threshold = affordable(self.site, self.threshold, fans)
+        for results in follow(self.site, self.threshold, fans, use):
+            yield [result for result, _ in results]
+            found += [part for _, parts in results for part in parts]
+            if sum(len(arrivals) for arrivals, _ in found) > _MANY_ARRIVALS:
+                found[:] = [self._bundle(generation.arrivals, found)[:2]]
 
     def _use(self, use: Callable, goes_on: bool, batches: Iterator[np.ndarray]) -> tuple[Any, list]:
         """What `use` makes of a chunk of the latest generation's legs, and the arrivals of the next."""
@@ -71,8 +79,8 @@ class CornerTracer:
 
         return use(generation, noting() if goes_on else batches), found
 
-    def follow_first(self, use: Callable[[Iterator[np.ndarray]], Any]) -> list:
-        """What `use` makes of each chunk of the legs from the corners `in_sight`."""
+    def follow_first(self, use: Callable[[Iterator[np.ndarray]], Any]) -> Iterator[list]:
+        """For each wave of the legs from the corners `in_sight`, what `use` makes of each chunk."""
         fans = self._first_fans()
         threshold = affordable(self.site, self.threshold, fans[np.isfinite(fans["strength"])])
         return follow(self.site, threshold, fans, use)
@@ -130,7 +138,8 @@ class CornerTracer:
         def find(batches: Iterator[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
             return [self._arrivals(generation, legs, wanted) for legs in batches]
 
-        return self._join([part for chunk in follow(self.site, threshold, fans, find) for part in chunk])
+        waves = follow(self.site, threshold, fans, find)
+        return self._join([part for wave in waves for chunk in wave for part in chunk])
 
     def _arrivals(
         self, generation: Generation, legs: np.ndarray, wanted: Callable = lambda *_: True

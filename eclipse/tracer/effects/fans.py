@@ -2,7 +2,9 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from inspect import GEN_CLOSED, getgeneratorstate
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +20,7 @@ Result = TypeVar("Result")
 
 _WIDEST = math.radians(20)  # that a fan starts
 _CHUNKS = 12  # whatever the number of threads
+_BATCH, _BATCHES_A_WAVE = 1 << 13, 3  # legs; from each chunk
 _SAMPLE = 31  # one fan in so many shows what all will cost
 _scratch = threading.local()
 
@@ -39,23 +42,24 @@ def spread_fans(start: np.ndarray, sweep: np.ndarray, widest: float = _WIDEST) -
 
 def follow(
     site: Site, threshold: Raster, fans: np.ndarray, use: Callable[[Iterator[np.ndarray]], Result]
-) -> list[Result]:
-    """Trace fans in chunks. `use` gets each chunk's legs, in batches that it must not keep."""
+) -> Iterator[list[Result]]:
+    """Trace fans in chunks, wave after wave. `use` gets a few batches of a chunk's legs, which it must not keep."""
     world, skyline, limits = site.world, site.skyline, _limits(site, threshold)
 
-    def batches(chunk: np.ndarray) -> Iterator[np.ndarray]:
+    def batches(chunk: np.ndarray) -> Generator[np.ndarray, None, None]:
+        room = _BATCH  # the chunk's own, so that no thread's history moves the end of a wave
         while len(chunk):
-            if not hasattr(_scratch, "legs"):
-                _scratch.legs = np.empty(1 << 13, LEG)
-            done, count = trace_fans(world, skyline, limits, chunk, _scratch.legs)
+            if len(getattr(_scratch, "legs", ())) < room:
+                _scratch.legs = np.empty(room, LEG)
+            done, count = trace_fans(world, skyline, limits, chunk, _scratch.legs[:room])
             if done:
                 profiling.count("corners", fans=done, legs=count)
                 yield _scratch.legs[:count]
-            else:  # one fan does not fit
-                _scratch.legs = np.empty(2 * len(_scratch.legs), LEG)
-            chunk = chunk[done:]
+            chunk, room = chunk[done:], _BATCH if done else 2 * room
 
-    return site.workers.map(lambda chunk: use(batches(fans.take(chunk))), deal(len(fans), _CHUNKS))
+    chunks = [batches(fans.take(chunk)) for chunk in deal(len(fans), _CHUNKS)]
+    while chunks := [chunk for chunk in chunks if getgeneratorstate(chunk) != GEN_CLOSED]:
+        yield site.workers.map(lambda chunk: use(islice(chunk, _BATCHES_A_WAVE)), chunks)
 
 
 def affordable(site: Site, threshold: Raster, fans: np.ndarray) -> Raster:

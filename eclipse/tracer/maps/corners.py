@@ -24,11 +24,13 @@ def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
     everyone, levels = lighting.receivers.all, _levels(site, lighting)
     tracer = CornerTracer(site, threshold_for_map(site, levels), lighting.pattern)
     gains, shade = np.zeros((2, len(seen)), np.float32)
-    legs = joined(tracer.follow_first(landed), LEG)
-    light = partial(
-        light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight, legs
-    )
-    _by_bands(site, everyone.targets, lambda band: light(band, seen, gains, shade))
+    light = partial(light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight)
+
+    def add_first(legs: np.ndarray) -> None:
+        _by_bands(site, everyone.targets, lambda band: light(legs, band, seen, gains, shade))
+
+    for chunks in tracer.follow_first(landed):
+        add_first(joined(chunks, LEG))
     lighting.smooth[CORNER].put(everyone.cells, gains)
     dimmed = np.flatnonzero(seen)
     for layer in lighting.specular[DIRECT], lighting.specular[GROUND]:
@@ -37,8 +39,9 @@ def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
     def ranked(generation: Generation, batches: Iterator[np.ndarray]) -> list[np.ndarray]:
         return _weak_and_leading(tracer, generation.bundles, landed(batches), levels)
 
-    for chunks in tracer.trace(ranked):
-        _add_bundles(tracer, lighting, chunks)
+    for waves in tracer.trace(ranked):
+        for chunks in waves:
+            _add_bundles(tracer, lighting, chunks)
         if len(tracer.generations) < site.settings.max_corners:
             levels = _levels(site, lighting)
             tracer.threshold = threshold_for_map(site, levels)

@@ -38,7 +38,7 @@ def _first_corners(tracer: CornerTracer, targets: Targets, seen: np.ndarray) -> 
         )
         return joined([collect(partial(kernel, legs, targets, seen, shade)) for legs in batches], FIND), shade
 
-    chunks = tracer.follow_first(search)
+    chunks = [chunk for wave in tracer.follow_first(search) for chunk in wave]
     finds, shades = joined([chunk[0] for chunk in chunks], FIND), np.array([chunk[1] for chunk in chunks])
     shapes = blank_shapes(site, len(finds))
     append(shapes, CORNER, tracer.in_sight["corner"][finds["carrier"], None])
@@ -62,8 +62,8 @@ def _later_corners(tracer: CornerTracer, targets: Targets, levels: np.ndarray) -
             parts.append((finds, walls))
         return parts
 
-    for chunks in tracer.trace(search):
-        parts = [part for chunk in chunks for part in chunk]
+    for waves in tracer.trace(search):
+        parts = [part for wave in waves for chunk in wave for part in chunk]
         if parts:
             finds, walls = joined([part[0] for part in parts], FIND), np.concatenate([part[1] for part in parts])
             levels = levels + np.bincount(finds["target"], finds["gain"], len(levels))
