@@ -1,6 +1,5 @@
 """Coverage of many transmitters: one job for each pole, gathered in memory or streamed to a file."""
 
-import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -12,9 +11,10 @@ import shapely
 
 from eclipse.errors import EclipseWarning, InputError
 from eclipse.predict.checks import jobs_of, listed_transmitters, poles_in, settled, warn_if_misplaced
+from eclipse.predict.memory_budget import MapBudget
 from eclipse.predict.reuse import reused_poles, trace_digests
 from eclipse.predict.rooms import are_indoors, room_cells, warn_if_in_a_slab
-from eclipse.predict.site_map import BYTES_PER_CELL, trace_site
+from eclipse.predict.site_map import trace_site
 from eclipse.radio.antenna import antenna_to_dict
 from eclipse.radio.terminal import Transmitter
 from eclipse.results.basemap import Basemap
@@ -26,15 +26,14 @@ from eclipse.results.site_map import MECHANISMS, SiteMap
 from eclipse.runtime.checkpoint import checkpoint_for, digest
 from eclipse.runtime.cluster import check_reachable
 from eclipse.runtime.jobs import Arrays, Progress, jobs_at_once, run_in_background, run_jobs
-from eclipse.runtime.memory import available_memory, require_memory
 from eclipse.runtime.storage import PathLike
+from eclipse.runtime.workers import thread_count
 from eclipse.scene.rooms import bounds_of_rooms
 from eclipse.scene.scene import Scene
 from eclipse.tracer.maps.area import outdoor_cells
 
 _NOTABLE_SHARE = 0.5
 _HORIZON = 50_000.0  # metres
-_BYTES_PER_GRID_CELL = 16  # the outdoor mask, the ground's height, and a combined layer for the picture
 
 
 class MapCorrection(Protocol):
@@ -143,8 +142,9 @@ def predict_frames(
     grid = Grid.from_bounds(default_bounds(scene, sites, settings) if bounds is None else bounds, settings.step, height)
     poles = poles_in(sites)
     layers = 1 + len(MECHANISMS) * (mechanisms or calibration is not None)
-    at_once = jobs_at_once(len(poles), how.get("threads")) if how.get("client") is None else 0
-    how["at_once"] = _fit_in_memory(grid, sites, poles, settings, layers=layers, kept=output is None, at_once=at_once)
+    threads = thread_count(how.get("threads")) if how.get("client") is None else 0
+    budget = MapBudget(scene, grid, list(jobs_of(sites, poles).values()), settings, layers, output is None, threads)
+    how["at_once"] = budget.fit(jobs_at_once(len(poles), threads or 1))
 
     outdoor = run_in_background(outdoor_cells, scene, grid)
     run = _Run(scene, grid, settings, mechanisms, calibration, None if calibration is None else outdoor)
@@ -272,41 +272,3 @@ def _inputs(cover: Coverage) -> dict[str, Any]:
         "calibration": cover.notes.get("calibration"),
         **{f"setting {name}": value for name, value in asdict(cover.settings).items()},
     }
-
-
-def _fit_in_memory(
-    grid: Grid,
-    sites: Sequence[Transmitter],
-    poles: list[list[int]],
-    settings: TraceSettings,
-    *,
-    layers: int,
-    kept: bool,
-    at_once: int,
-) -> int:
-    """The number of poles, up to `at_once`, that can be traced side by side. Refuses a run that cannot fit at all.
-
-    Each result has `layers` arrays, and all are `kept` in memory or none. On a cluster, `at_once` is 0.
-    """
-    if max(grid.shape) > 1e10:
-        raise InputError("the bounds are far larger than the Earth; give them in the scene's metres")
-    windows = (grid.within(site.position[0], site.position[1], settings.max_range) for site in sites)
-    cells = [(rows.stop - rows.start) * (columns.stop - columns.start) for rows, columns in windows]
-    whole = _BYTES_PER_GRID_CELL * grid.rows * grid.columns
-    results = (4 * layers + 1) * sum(cells) if kept else 0
-    one_pole = max(cells[pole[0]] * (BYTES_PER_CELL * min(at_once, 1) + 12 * layers * len(pole)) for pole in poles)
-    needed, free = whole + results + one_pole, max(available_memory(), 1)
-    if needed > free:
-        fix = f"use a step of {_round_up(grid.step * math.sqrt(needed / (0.8 * free))):g} m, or smaller bounds"
-        if whole + one_pole < free:
-            fix += ", or stream the maps to a file with output="
-        elif whole < 0.5 * free:
-            reach = grid.step / 2 * math.sqrt(max(cells) * (0.8 * free - whole) / (results + one_pole))
-            fix += f", or a max range of {float(f'{0.95 * reach:.2g}'):g} m"
-        require_memory(needed, f"a grid of {grid.columns:,} x {grid.rows:,} cells", fix)
-    return max(1, min(at_once, (free - whole - results) // max(one_pole, 1)))
-
-
-def _round_up(step: float) -> float:
-    scale = 10.0 ** math.floor(math.log10(step))
-    return next(scale * factor for factor in (1, 1.5, 2, 3, 4, 5, 8, 10) if scale * factor >= step)

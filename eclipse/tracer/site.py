@@ -51,7 +51,7 @@ class Site:
     @made_once
     def domain(self) -> tuple[Vector, Vector]:
         """The lowest and highest corner of the part of the scene that is traced, which holds the receivers."""
-        margin = min(self.tuning.surroundings, 0.25 * (self.settings.max_range or math.inf))
+        margin = surroundings(self.settings, self.tuning)
         ends, reach = np.vstack([self.box, self.source]), np.array([margin, margin, math.inf])
         low, high = extent_within(self.scene, ends.min(axis=0) - reach, ends.max(axis=0) + reach)
         spare = 3 * self.settings.step
@@ -109,6 +109,11 @@ class Site:
             and settings.diffraction
             and min(settings.max_interactions, settings.max_corners) > 0
         )
+
+
+def surroundings(settings: TraceSettings, tuning: Tuning) -> float:
+    """Metres of the scene that are traced round the receivers and the transmitter."""
+    return min(tuning.surroundings, 0.25 * (settings.max_range or math.inf))
 
 
 def probe_spacing(step: float, tuning: Tuning) -> float:

@@ -59,7 +59,7 @@ def test_flags_reach_the_file_and_pictures_are_drawn(capsys):
         ([*ONE, "--tx", "1,2"], "X,Y,HEIGHT"),
         ([*ONE, "--tx-lonlat", "11,48,5"], "coordinate system"),
         ([*ONE, "--bounds", "5,5,5,9"], "empty"),
-        ([*ONE, "--bounds", "-1e7,-1e7,1e7,1e7"], "use a step of"),
+        ([*ONE, "--bounds", "-1e7,-1e7,1e7,1e7"], "free; use smaller bounds"),
         ([*ONE, "--bounds", "-1e300,-1e300,1e300,1e300"], "bounds"),
         ([*ONE, "--material", "cheese"], "concrete"),
         ([*ONE, "--antenna", "dipol"], "dipole"),

@@ -11,11 +11,10 @@ import pytest
 import xarray
 
 import eclipse
-from eclipse import EclipseWarning, InputError, OutputError, ResourceError, TraceSettings, Transmitter
+from eclipse import EclipseWarning, InputError, OutputError, TraceSettings, Transmitter
 from eclipse.predict import coverage as predict
 from eclipse.results import coverage_file
 from eclipse.results.site_map import MECHANISMS
-from eclipse.runtime import memory
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CANYON = eclipse.street_canyon()
@@ -181,16 +180,6 @@ def test_a_second_run_to_the_same_file_is_refused(tmp_path):
             trace(SITES[5], output=tmp_path / "out.h5")
 
     assert trace(SITES[:2], output=tmp_path / "out.h5", progress=second_run).transmitters == SITES[:2]
-
-
-def test_the_step_that_a_refusal_suggests_does_fit(monkeypatch):
-    for module in (memory, predict):
-        monkeypatch.setattr(module, "available_memory", lambda: 500_000)
-    fine = replace(SETTINGS, step=0.1, max_range=None)
-    with pytest.raises(ResourceError, match="use a step of") as refusal:
-        trace(SITES[0], settings=fine)
-    step = float(str(refusal.value).split("step of ")[1].split()[0])
-    assert trace(SITES[0], settings=replace(fine, step=step)).grid.step == step
 
 
 @pytest.mark.filterwarnings("ignore:.*outside the scene")
