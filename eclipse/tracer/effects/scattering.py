@@ -43,7 +43,7 @@ class EmitterTable:
     def add(self, hits: np.ndarray) -> np.ndarray:
         """Add some hits. Returns the tile (emitter * 8 + lane) and the power [hit, 2] of each."""
         if self.count + len(hits) > len(self._sums):
-            size = 2 ** math.ceil(math.log2(2 * (self.count + len(hits))))
+            size = 2 ** math.ceil(math.log2(self.count + len(hits)))
             sums, self._slots = np.zeros(size, EMITTER), np.full(2 * size, -1, np.int32)
             sums[: self.count].view(np.uint8)[:] = self._sums[: self.count].view(np.uint8)
             self._sums = sums
