@@ -22,12 +22,12 @@ from eclipse.tracer.site import probe_spacing, surroundings
 from eclipse.tracer.tuning import DEFAULT
 
 CODE_BYTES = 150e6  # the compiled kernels, and the libraries that a first trace loads
-_PREPARED = 500  # for each triangle
+_PREPARED = 400  # for each triangle
 _NODE, _MOST_NODES = 40, 16e6  # of the rasters of the ground and the foliage, while they are made
 _SQUARE_METRE, _MOST_SQUARE_METRES = 0.6, 2e8  # the buckets of edges and the thresholds of fans, which then coarsen
 _TUBES, _FANS = 20e6, 100e6  # their buffers; for fans, the copies of a wave's legs and arrivals
 _UPRIGHT = 2000  # for each such triangle: its roof edge by azimuth, and its corner's arrivals and fans
-_EMITTER, _GROWING = 850, 400  # in a table that can be three quarters empty; and while that grows, or rays start
+_EMITTER, _GROWING = 420, 300  # in a table that can be half empty; and while that grows, or rays start
 _SCATTERER = 400
 _SECTOR, _SECTOR_CELL = 8e6, 60  # an antenna's table; its layers
 _THREAD, _THREAD_CELL = 8e6, 16
