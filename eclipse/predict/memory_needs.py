@@ -26,7 +26,7 @@ _PREPARED = 400  # for each triangle
 _NODE, _MOST_NODES = 40, 16e6  # of the rasters of the ground and the foliage, while they are made
 _SQUARE_METRE, _MOST_SQUARE_METRES = 0.6, 2e8  # the buckets of edges and the thresholds of fans, which then coarsen
 _TUBES, _FANS = 20e6, 100e6  # their buffers; for fans, the copies of a wave's legs and arrivals
-_UPRIGHT = 2000  # for each such triangle: its roof edge by azimuth, and its corner's arrivals and fans
+_EDGE, _CORNER = 500, 1500  # for each upright triangle: its roof edge by azimuth; its corner's arrivals and fans
 _EMITTER, _GROWING = 420, 300  # in a table that can be half empty; and while that grows, or rays start
 _SCATTERER = 400
 _SECTOR, _SECTOR_CELL = 8e6, 60  # an antenna's table; its layers
@@ -90,15 +90,18 @@ def site_bytes(scene: Scene, window: Grid, source: Sequence[float], settings: Tr
     sectors, cells = min(sectors, SECTORS_AT_ONCE), window.rows * window.columns
     contents, plan = _traced_part(scene, window, source, settings)
     needed = _TUBES + _SECTOR * sectors + cells * (BYTES_PER_CELL + _SECTOR_CELL * (sectors - 1))
+    passing = [0.0]  # what one stage takes, and gives back
     if settings.diffraction:
-        needed += _FANS + _UPRIGHT * contents.upright + _SQUARE_METRE * min(plan, _MOST_SQUARE_METRES)
+        needed += _EDGE * contents.upright
+        passing.append(_FANS + _CORNER * contents.upright + _SQUARE_METRE * min(plan, _MOST_SQUARE_METRES))
     if settings.scattering:
         spacing = probe_spacing(window.step, DEFAULT)
         tile, cube = DEFAULT.tile_probes * spacing, DEFAULT.cube_probes * spacing
         emitters = contents.triangles + contents.length / tile + (contents.tiled_area + plan) / tile**2
         scatterers = 2 * contents.room_area / cube**2 * bool(settings.transmission)
-        needed += emitters * (_EMITTER * sectors + _GROWING) + scatterers * _SCATTERER * sectors
-    return needed
+        needed += sectors * (_EMITTER * emitters + _SCATTERER * scatterers)
+        passing.append(_GROWING * emitters)
+    return needed + max(passing)
 
 
 def thread_bytes(cells: int) -> float:

@@ -8,7 +8,7 @@ import psutil
 from eclipse.errors import ResourceError
 from eclipse.units import format_bytes
 
-THREAD_ADDRESSES = 72 << 20  # a thread's stack, and the heap that glibc reserves for it; they take no real memory
+THREAD_ADDRESSES = 40 << 20  # a thread's stack, and the idle half of the heap that glibc reserves for it
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -21,7 +21,7 @@ def available_memory(threads: int = 0) -> int:
         with suppress(OSError, ValueError):  # no container, or "max"
             free.append(int(Path(limit).read_text()) - used.rss)
     if hasattr(process, "rlimit") and (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(address_space - used.vms - THREAD_ADDRESSES * (threads + 1 if threads else 0))  # one leads them
+        free.append(address_space - used.vms - THREAD_ADDRESSES * threads)
     return max(min(free), 0)
 
 
