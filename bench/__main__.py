@@ -7,7 +7,7 @@ import psutil
 
 from bench.cases import SHARED
 
-NEED_SHARED = ["coverage", "release", "paths", "drives", "rays", "live"]
+NEED_SHARED = ["coverage", "release", "aiming", "paths", "drives", "rays", "live"]
 STAND_ALONE = ["startup", "moving", "fading", "link", "loading", "buildings", "scale"]
 
 

@@ -23,6 +23,7 @@ from eclipse.io.sites import load_sites as load_sites
 from eclipse.io.sites import save_sites as save_sites
 from eclipse.io.tracks import load_track as load_track
 from eclipse.live.serving import serve_planner as serve_planner
+from eclipse.predict.aiming import AimableSite as AimableSite
 from eclipse.predict.buildings.coverage import predict_buildings as predict_buildings
 from eclipse.predict.coverage import predict_coverage as predict_coverage
 from eclipse.predict.drive import trace_channel as trace_channel

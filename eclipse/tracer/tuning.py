@@ -75,6 +75,11 @@ class Tuning:
     room_samples: float = 200.0  # of those, for each receiver
     faint_room_corner: float = 1e-2  # an edge is not looked at if it cannot bring this share of the level
 
+    # -- Maps that can be aimed anew
+    aiming_effort: float = (
+        3.0  # times the diffuse rays, and the fans' reach into the dark, since any beam must have some
+    )
+
     # -- Path lists
     faint_path: float = 1e-4  # corner paths under this share of a receiver's power are not listed
     scattered_paths: int = 96  # a receiver gets a fair sample of so many, with the power of them all

@@ -57,6 +57,14 @@ def village(seed, houses=30, side=110.0):
     return Scene.from_polygons(footprints, rng.uniform(6, 25, houses))
 
 
+def on_hills(scene, height):
+    """The same houses on rolling ground."""
+    x = np.arange(-200, 201, 10.0)
+    ground = eclipse.Terrain.from_grid(x, x, height * (np.sin(x / 45) + np.sin(x / 60)[:, None]))
+    footprints, heights = zip(*((one.footprint, one.height) for one in scene.buildings), strict=True)
+    return Scene.from_polygons(footprints, heights, ground=ground)
+
+
 def summed_db(links):
     """The power of all paths in both polarisations."""
     return np.array([paths.path_gain_db for paths in links])

@@ -104,8 +104,12 @@ class DiffuseRays:
     ) -> list[Result]:
         """Trace them in chunks. `use` gets each chunk's buffers as they fill."""
         return self.site.workers.map(
-            lambda chunk: use(self._batches(limits, self._rays, self._order[chunk])), deal(len(self._order), chunks)
+            lambda chunk: use(self.batches(limits, self._order[chunk])), deal(len(self._order), chunks)
         )
+
+    def batches(self, limits: DiffuseLimits, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
+        """Trace the rays of some emitters. The buffers are filled again for each batch."""
+        return self._batches(limits, self._rays, chosen)
 
     def _batches(self, limits: DiffuseLimits, rays: np.ndarray, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
         runs, landings, lit = (np.empty(_RECORDS, kind) for kind in (RUN, LANDING, EMITTER))

@@ -21,7 +21,7 @@ from eclipse.tracer.site import Site
 
 def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
     """Add the paths round corners, and dim the direct ray to those of the traced cells that are `seen`."""
-    everyone, levels = lighting.receivers.all, _levels(site, lighting)
+    everyone, levels = lighting.receivers.all, levels_so_far(site, lighting)
     tracer = CornerTracer(site, threshold_for_map(site, levels), lighting.pattern)
     gains, shade = np.zeros((2, len(seen)), np.float32)
     light = partial(light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight)
@@ -43,11 +43,11 @@ def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
         for chunks in waves:
             _add_bundles(tracer, lighting, chunks)
         if len(tracer.generations) < site.settings.max_corners:
-            levels = _levels(site, lighting)
+            levels = levels_so_far(site, lighting)
             tracer.threshold = threshold_for_map(site, levels)
 
 
-def _levels(site: Site, lighting: Lighting) -> Raster:
+def levels_so_far(site: Site, lighting: Lighting) -> Raster:
     """The `local_levels` so far. A few dark probes, as under arches, must not keep fans alive all over a map."""
     probes, gains = lighting.receivers.probes, lighting.level_at_probes()
     outdoor = lighting.receivers.outdoor.take(probes.cells)

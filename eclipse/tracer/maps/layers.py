@@ -34,13 +34,13 @@ class TracedLayers(NamedTuple):
 
 def trace_layers(site: Site, receivers: Receivers, patterns: list[np.ndarray]) -> list[TracedLayers]:
     """The layers of each antenna."""
-    collector = _LayerCollector(site, receivers, patterns)
+    collector = LayerCollector(site, receivers, patterns)
     trace_stages(site, collector)
     with stage("blending"):
         return collector.finish()
 
 
-class _LayerCollector:
+class LayerCollector:
     def __init__(self, site: Site, receivers: Receivers, patterns: list[np.ndarray]) -> None:
         self.site, self.receivers, self.patterns = site, receivers, patterns
         self.lightings = [Lighting(receivers, pattern) for pattern in patterns]
@@ -74,16 +74,19 @@ class _LayerCollector:
             site.workers.start(lambda: receivers.probes)
         if site.diffracts:
             site.workers.start(lambda: (self.roofs, receivers.all))
-        layers = [lighting.specular for lighting in self.lightings]
         for parts, hits in shoot(site, lambda beams: receivers.sort_beams(site, beams)):
-            gathered = site.workers.start(partial(self._add_hits, hits))
-            receivers.light(site, parts, self.patterns, layers)
-            gathered()
+            self.add_wave(parts, hits)
         # A beam lights a cell by area, so it can reach a centre just inside a block.
-        used = [own[: TRANSMITTED + bool(site.settings.transmission)] for own in layers]
+        used = [own.specular[: TRANSMITTED + bool(site.settings.transmission)] for own in self.lightings]
         site.workers.map(
             lambda layer: np.multiply(layer, receivers.traced, out=layer), [one for own in used for one in own]
         )
+
+    def add_wave(self, parts: list[tuple], hits: list[np.ndarray]) -> None:
+        """Some tubes' sorted beams, and their hits."""
+        gathered = self.site.workers.start(partial(self._add_hits, hits))
+        self.receivers.light(self.site, parts, self.patterns, [lighting.specular for lighting in self.lightings])
+        gathered()
 
     def _add_hits(self, parts: list[np.ndarray]) -> None:
         for table in self.emitters:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -35,16 +36,19 @@ def scattered_gains(
 
 def _gains(rays: DiffuseRays, limits: DiffuseLimits, places: Neighbourhoods, chunks: int) -> np.ndarray:
     """What one wave of the rays brings to each of the places."""
+    return np.sum(rays.follow(limits, chunks, partial(light_places, rays, limits, places)), axis=0)
+
+
+def light_places(
+    rays: DiffuseRays, limits: DiffuseLimits, places: Neighbourhoods, batches: Iterator[DiffuseBuffers]
+) -> np.ndarray:
+    """The path gain that some batches of the rays bring to each of the places."""
     site, strips = rays.site, strips_of(rays.site, places)
-
-    def light(batches: Iterator[DiffuseBuffers]) -> np.ndarray:
-        gains = np.zeros((1, len(places.targets.points)), np.float32)
-        near = np.zeros((len(places.lanes) + 1, places.lanes.shape[1]), np.float32)
-        for out in batches:
-            light_landings(site.world, site.skyline, limits, strips, rays.emitters, out, near, gains)
-        return gains[0]
-
-    return np.sum(rays.follow(limits, chunks, light), axis=0)
+    gains = np.zeros((1, len(places.targets.points)), np.float32)
+    near = np.zeros((len(places.lanes) + 1, places.lanes.shape[1]), np.float32)
+    for out in batches:
+        light_landings(site.world, site.skyline, limits, strips, rays.emitters, out, near, gains)
+    return gains[0]
 
 
 def _worth_of_rays(site: Site, points: np.ndarray, places: Neighbourhoods, allowed: np.ndarray) -> Worth:

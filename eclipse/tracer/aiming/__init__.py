@@ -1,0 +1,1 @@
+"""A map that is traced once, and then lit by any antenna."""
