@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 from eclipse.errors import InputError
 from eclipse.predict.checks import settled, warn_if_misplaced
@@ -65,12 +66,13 @@ class AimableSite:
         self, *, azimuth: float | None = None, tilt: float | None = None, antenna: Antenna | None = None
     ) -> Coverage:
         """The map of the transmitter with these changes. It is close to that of `predict_coverage`, but not equal."""
-        changes = {"azimuth": azimuth, "tilt": tilt, "antenna": antenna}
+        changes: dict[str, Any] = {"azimuth": azimuth, "tilt": tilt, "antenna": antenna}
         aimed = replace(self._transmitter, **{name: value for name, value in changes.items() if value is not None})
         pattern, cover = pattern_of(self._forecast.scene, aimed), copy(self._empty)
         with Workers(self._threads) as workers:
             site = self._forecast.site(aimed, workers)
             levels = self._forecast.finish(site, self._layers.lit_by(site, pattern), pattern)
-        cover.transmitters, cover.maps = [aimed], [SiteMap(*self._window, *levels)]
+        rows, columns = self._window
+        cover.transmitters, cover.maps = [aimed], [SiteMap(rows, columns, *levels)]
         cover.layers, cover.notes = {}, {}
         return cover

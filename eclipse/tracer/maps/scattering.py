@@ -65,5 +65,5 @@ def _worth_of_rays(site: Site, points: np.ndarray, places: Neighbourhoods, allow
     rasters = np.zeros((2, rows + 2, columns + 2), np.float32)
     for raster, values in zip(rasters, (here, onward), strict=True):
         np.maximum.at(raster.ravel(), row * (columns + 2) + column, values)
-    elsewhere = float(np.quantile(onward[::7], tuning.over_the_roofs))
-    return Worth(*(Raster(west - step, south - step, step, raster) for raster in rasters), elsewhere)
+    near, far = (Raster(west - step, south - step, step, raster) for raster in rasters)
+    return Worth(near, far, float(np.quantile(onward[::7], tuning.over_the_roofs)))
