@@ -152,7 +152,7 @@ class Drive:
     def _plan(self) -> list[SharedTrace]:
         sources = self._positions(self.transmitter, self.tx_track)
         targets = np.stack([self._positions(*end) for end in self.receivers], axis=1)
-        reversible = traced_alike(self.scene, sources)[:, None] & traced_alike(self.scene, targets)
+        reversible = traced_alike(self.scene, sources[:, None], targets, self.settings)
         if (track := self.tx_track) is not None:  # a trace from the transmitter also has its velocity and aim
             sources = np.column_stack([sources, track.velocity(self.times), track.heading(self.times)])
         return share_traces(sources, targets, reversible)

@@ -20,7 +20,7 @@ from eclipse.results.settings import TraceSettings
 from eclipse.scene.scene import Scene
 from eclipse.tracer.maps.points import PointSet
 from eclipse.tracer.paths.routes import Routes, find_routes
-from eclipse.tracer.prepared.shelter import are_buried, are_covered, reach_from
+from eclipse.tracer.prepared.shelter import are_buried, are_covered, are_in_rooms, reach_from
 from eclipse.tracer.tuning import DEFAULT
 
 
@@ -77,9 +77,20 @@ def trace_to_one_place(
     ]
 
 
-def traced_alike(scene: Scene, points: np.ndarray) -> np.ndarray:
-    """Whether the tracer treats a transmitter at each of `points` [n, 3] as it does a receiver: in the open air."""
-    return ~are_covered(scene, points) & ~are_buried(scene, points)
+def traced_alike(scene: Scene, sources: np.ndarray, targets: np.ndarray, settings: TraceSettings) -> np.ndarray:
+    """Whether the tracer treats both ends [..., 3] of each link alike: in the open air, or in rooms that rays pass.
+
+    Between the two, it follows other kinds of path in each direction, and the estimate indoors knows only receivers.
+    """
+
+    def outdoors(points: np.ndarray) -> np.ndarray:
+        return ~are_covered(scene, points) & ~are_buried(scene, points)
+
+    def in_rooms(points: np.ndarray) -> np.ndarray:
+        return are_in_rooms(scene, points.reshape(-1, 3)).reshape(points.shape[:-1])
+
+    places = [outdoors, in_rooms] if settings.transmission else [outdoors]
+    return np.any([holds(sources) & holds(targets) for holds in places], axis=0)
 
 
 def _as_links(

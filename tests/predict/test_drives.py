@@ -1,6 +1,7 @@
 """A moving transmitter is traced from its receiver. The paths must be those of the true direction."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import shapely
 import eclipse
 from eclipse import Material, Receiver, Scene, Terrain, TraceSettings, Track, Transmitter
 from eclipse.predict.motion import place
-from tests.tracer.helpers import empty
+from tests.tracer.helpers import empty, screen
 from tests.tracer.image_method import LIGHT, image_paths, street
 
 COARSE = TraceSettings(spacing=2, step=2, max_interactions=3, scattering=False)
@@ -60,6 +61,18 @@ def test_scattered_power_is_about_that_of_a_trace_from_the_car():
     pairs = both_ways(scene, lamp, replace(COARSE, diffraction=False, scattering=True))
     found, forward = np.transpose([[paths.select(paths.diffuse).mean_gain_db for paths in pair] for pair in pairs])
     assert np.median(abs(found - forward)) < 2
+
+
+def test_a_walk_through_rooms_shares_one_trace():
+    rooms = [screen(a, b, 0, 3) for a, b in pairwise([(-35, -6), (0, -6), (0, 6), (-35, 6), (-35, -6)])]
+    ceiling = [[(-35, -6, 3), (0, -6, 3), (0, 6, 3)], [(-35, -6, 3), (0, 6, 3), (-35, 6, 3)]]
+    scene = Scene.from_triangles(np.concatenate([*rooms, screen((-8, -6), (-8, 6), 0, 3), ceiling]))
+    point, totals = Receiver((-4, 2, 2.5)), []
+    settings = replace(COARSE, transmission=True, diffraction=False)
+    eclipse.trace_channel(scene, CAR, point, tx_track=BEND, settings=settings, progress=lambda _, n: totals.append(n))
+    assert totals[-1] == 1
+    for found, forward in both_ways(scene, point, settings):
+        assert "RT" in found.kinds and found.mean_gain_db == pytest.approx(forward.mean_gain_db, abs=0.5)
 
 
 @pytest.mark.filterwarnings("ignore:.*inside a building")
