@@ -37,8 +37,9 @@ class Tuning:
     roulette: float = 0.05  # a diffuse ray that walls have left less than this share goes on with odds in proportion
     rescatter: float = 0.2  # the odds that a diffuse ray scatters again at a wall; it then weighs as much as others
     faint_ray: float = 0.04  # in a map, a diffuse ray that brings less of the level counts with odds in proportion
-    worth_slope: float = 0.3  # dB a metre along a street by which a dark place matters less to a ray that meets a wall
+    worth_slope: float = 0.2  # dB a metre along a street by which a dark place matters less to a ray that meets a wall
     over_the_roofs: float = 0.1  # a ray that meets one there is held to the level that this share of places is above
+    steps_a_ray: float = 24.0  # where a ray and its branches take more, both kinds of branch are thinned out further
     aim_margin: float = 50.0  # rays that pass the receivers by more than this are thinned out
     strip_width: float = 0.7  # probe spacings to each side of a diffuse ray, within which receivers share its power
     smoothed_shadows: tuple[float, float] = (20.0, 28.0)  # dB under free space from which, and fully, it is averaged
@@ -60,6 +61,7 @@ class Tuning:
     list_threshold_slope: float = 0.02  # for lone receivers, which fans must reach from afar
     stray_probes: float = 0.005  # this share of the probes may be darker than the threshold allows for, as under arches
     corner_worth: float = 60.0  # an arrival must be this far over it: most of a shadow gets under 1 / 60 of the arrival
+    sharp_fan: float = 0.2  # a fan from the transmitter that walls have left less than this share may grow wider
     most_legs: float = 1e6  # from one generation of corners; the darkest places then do without their faintest paths
     crest_stride: float = 6.0  # a fan looks at the ground at most this often
     most_arrivals: int = 16  # the strongest that are kept for each side of a corner
@@ -99,6 +101,7 @@ EXHAUSTIVE = replace(
     roof_tolerance=0.0,
     wall_advantage=math.inf,
     faint_fan=0.0,
+    sharp_fan=0.0,
     stray_probes=0.0,
     most_legs=math.inf,
     most_arrivals=1 << 30,
