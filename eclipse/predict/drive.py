@@ -19,7 +19,7 @@ from eclipse.predict.shared_traces import SharedTrace, share_traces
 from eclipse.radio.terminal import Receiver, Transmitter
 from eclipse.radio.track import Track, subdivide
 from eclipse.results.channel import Channel
-from eclipse.results.paths import pack_links, unpack_links
+from eclipse.results.paths import Paths, pack_links, unpack_links
 from eclipse.results.settings import TraceSettings
 from eclipse.runtime.checkpoint import checkpoint_for
 from eclipse.runtime.cluster import check_reachable
@@ -140,7 +140,8 @@ class Drive:
         """Each receiver's channel. The options are those of `run_jobs`."""
         if isinstance(how.get("client"), str):
             check_reachable(how["client"])
-        jobs, found = dict(enumerate(run_in_background(self._plan))), {}
+        jobs = dict(enumerate(run_in_background(self._plan)))
+        found: dict[tuple[int, ...], Paths] = {}
         with closing(run_jobs(_trace_links, self, jobs, **how)) as results:
             for number, arrays in results:
                 found.update(zip(map(tuple, jobs[number].links.tolist()), unpack_links(arrays), strict=True))
@@ -179,7 +180,8 @@ class Drive:
 
 def _trace_links(drive: Drive, trace: SharedTrace, threads: int) -> Arrays:
     scene, times = drive.scene, drive.times[trace.links[:, 0]]
-    ends = [place(scene, *drive.receivers[index], time) for index, time in zip(trace.links[:, 1], times, strict=True)]
+    receivers = (drive.receivers[index] for index in trace.links[:, 1])
+    ends = [place(scene, receiver, track, time) for (receiver, track), time in zip(receivers, times, strict=True)]
     source_at = partial(place, scene, drive.transmitter, drive.tx_track)
     if trace.from_receiver:
         links = list(zip(map(source_at, times), ends, strict=True))

@@ -50,9 +50,7 @@ class MapBudget:
 
     def needs(self) -> tuple[float, float]:
         """The most bytes for the run as a whole, and for each pole that is being traced."""
-        windows = [
-            self.grid.window(*self.grid.within(*pole[0].position[:2], self.settings.max_range)) for pole in self.poles
-        ]
+        windows = [self._window(pole[0]) for pole in self.poles]
         cells = [window.rows * window.columns for window in windows]
         results = [own * len(pole) for own, pole in zip(cells, self.poles, strict=True)]
         shared = _GRID_CELL * self.grid.rows * self.grid.columns + (4 * self.layers + 1) * sum(results) * self.kept
@@ -66,6 +64,9 @@ class MapBudget:
         earlier = _EARLIER_CELL * max(cells) * (len(self.poles) > 1 and self.settings.max_range is not None)
         return shared + scene_bytes(self.scene) + self.threads * thread_bytes(max(cells)) + earlier, each + traces
 
+    def _window(self, site: Transmitter) -> Grid:
+        return self.grid.window(*self.grid.within(site.position[0], site.position[1], self.settings.max_range))
+
     def _fits(self) -> bool:
         return sum(self.needs()) < 0.95 * available_memory(self.threads)
 
@@ -74,7 +75,8 @@ class MapBudget:
         steps = [step for step in _ROUND_NUMBERS if self.grid.step < step <= _COARSEST]
         if step := _first_that_fits(steps, self._with_step):
             yield f"use a step of {step:g} m"
-        if replace(self, grid=replace(self.grid, rows=1, columns=1))._fits():
+        x, y, _ = self.poles[0][0].position
+        if replace(self, grid=Grid(x, y, self.grid.step, 1, 1))._fits():
             yield "use smaller bounds"
         ranges = [reach for reach in reversed(_ROUND_NUMBERS) if reach >= 20 * self.grid.step]
         if self.kept and replace(self, kept=False)._fits():

@@ -5,7 +5,6 @@ count those, as if rays reached them all. The sizes in bytes are measured peaks 
 `tests/predict/test_memory.py` holds under a cap.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import shapely
 
 from eclipse.predict.levels import SECTORS_AT_ONCE
 from eclipse.predict.site_map import BYTES_PER_CELL
+from eclipse.radio.terminal import Vector
 from eclipse.results.grid import Grid
 from eclipse.results.settings import TraceSettings
 from eclipse.scene.scene import Scene
@@ -85,7 +85,7 @@ def scene_bytes(scene: Scene) -> float:
     return CODE_BYTES + _PREPARED * len(scene.triangles) + _NODE * nodes + _SQUARE_METRE * plan
 
 
-def site_bytes(scene: Scene, window: Grid, source: Sequence[float], settings: TraceSettings, sectors: int) -> float:
+def site_bytes(scene: Scene, window: Grid, source: Vector, settings: TraceSettings, sectors: int) -> float:
     """For tracing so many `sectors` at one position onto a `window` of cells."""
     sectors, cells = min(sectors, SECTORS_AT_ONCE), window.rows * window.columns
     contents, plan = _traced_part(scene, window, source, settings)
@@ -109,9 +109,7 @@ def thread_bytes(cells: int) -> float:
     return _THREAD + _THREAD_CELL * cells
 
 
-def _traced_part(
-    scene: Scene, window: Grid, source: Sequence[float], settings: TraceSettings
-) -> tuple[_Contents, float]:
+def _traced_part(scene: Scene, window: Grid, source: Vector, settings: TraceSettings) -> tuple[_Contents, float]:
     """What lies in `Site.domain`, and its area in plan."""
     census, box = remember(scene, "census", None, lambda: _Census(scene)), np.reshape(window.bounds, (2, 2))
     margin, ends = surroundings(settings, DEFAULT), np.vstack([box, source[:2]])

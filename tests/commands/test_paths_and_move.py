@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from eclipse import load_paths, trace_paths
+from eclipse import load_paths
 from eclipse.commands import execute
+from eclipse.predict.paths import trace_to_one_place
 from eclipse.results.channel import load_channel
 
 STREET = ["street-canyon", "--frequency", "3GHz", "--no-diffraction", "--no-scattering", "--max-interactions", "2"]
@@ -59,16 +60,17 @@ def test_a_drive_gives_maps_an_animation_and_a_channel(tmp_path):
 
 def test_a_drive_resumes_wherever_it_was_stopped(monkeypatch, capsys, tmp_path):
     drive = [*MOVE, "--track", "0,0;6,0", "--speed", "6", "--rx", "35,5,4", "--animation", "none", "--threads", "1"]
+    monkeypatch.setattr("eclipse.predict.shared_traces._MOST_LINKS", 1)
     assert execute([*drive, "-o", "whole.h5"]) == 0
     traced = []
 
-    def trace(scene, transmitter, *arguments, **options):
-        traced.append(transmitter.position[0])
+    def trace(scene, links, *arguments):
+        traced.append(links[0][0].position[0])
         if len(traced) == 4:
             raise KeyboardInterrupt
-        return trace_paths(scene, transmitter, *arguments, **options)
+        return trace_to_one_place(scene, links, *arguments)
 
-    monkeypatch.setattr("eclipse.predict.drive.trace_paths", trace)
+    monkeypatch.setattr("eclipse.predict.drive.trace_to_one_place", trace)
     assert execute(drive) == 130
     assert execute([*drive, "--resume", "--rx-polarization", "H"]) == 1
     assert "the receivers changed" in capsys.readouterr().err

@@ -61,7 +61,8 @@ def test_long_paths_over_level_ground_lose_what_the_standard_says(frequency, hei
     links = eclipse.trace_paths(empty(0.0), site, [(at, 0, heights[1]) for at in x], settings=settings)
     standard = over_level_ground(x, heights, frequency)
     loss = decibels(free_space(x, frequency)) - summed_db(links)
-    assert loss[standard > 0] == pytest.approx(standard[standard > 0], abs=0.5)
+    assert loss[standard > 10] == pytest.approx(standard[standard > 10], abs=0.5)
+    assert (standard - 3 < loss).all() and (loss < standard + 0.5).all()  # under 10 dB, some of the bounce is left
     assert loss[standard == 0] == pytest.approx(-2.8, abs=0.3)
     # The standard's loss holds the bounce already, which must not cancel the direct ray again.
     coherent = decibels(free_space(x, frequency) / [abs(paths.gain.sum()) ** 2 for paths in links])

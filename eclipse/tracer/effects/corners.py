@@ -52,10 +52,10 @@ class CornerTracer:
     def trace(self, use: Callable[[Generation, Iterator[np.ndarray]], Any]) -> Iterator[Iterator[list]]:
         """For each generation and each wave of its legs, what `use` makes of each chunk."""
         for left in reversed(range(self.site.settings.max_corners)):
-            earlier, found = self.generations[-1].arrivals, []
+            found: list[tuple[np.ndarray, np.ndarray]] = []
             yield self._waves(partial(self._use, use, left > 0), found)
             if left:
-                self.generations.append(self._bundle(earlier, found))
+                self.generations.append(self._bundle(self.generations[-1].arrivals, found))
 
     def _waves(self, use: Callable, found: list[tuple[np.ndarray, np.ndarray]]) -> Iterator[list]:
         """Those of the latest generation. The arrivals that they have `found` are thinned out as they grow many."""

@@ -78,7 +78,7 @@ class RouteTable(NamedTuple):
 
         Both bases of a matrix belong to directions that point away from an antenna, so reciprocity transposes it.
         """
-        rows, columns = np.indices(self.kinds.shape, sparse=True)
+        rows, columns = np.arange(len(self.kinds))[:, None], np.arange(self.kinds.shape[1])
         last = self.order[:, None] + 1
         back = rows, np.where(columns <= last, last - columns, columns)
         shapes = Shapes(self.kinds[back], self.objects[back], self.vertices[back], np.empty(0))
