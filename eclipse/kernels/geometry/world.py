@@ -7,8 +7,21 @@ import numpy as np
 
 from eclipse.kernels.geometry.bvh import Bvh
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.simd.lanes import Lanes, least, look_up, most, ones_below, rounded_down
-from eclipse.kernels.simd.vectors import Vector, along, clamp, clip_interval, minus, norm
+from eclipse.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    bits_at_most,
+    counting,
+    lane,
+    least,
+    look_up,
+    most,
+    ones_below,
+    rounded_down,
+    spread,
+    total,
+)
+from eclipse.kernels.simd.vectors import Vector, along, as_float, clamp, clip_interval, minus, norm, scaled
 
 BARE = 1e5  # a canopy node without leaves holds -(BARE + the number of nodes to the nearest leaves)
 
@@ -125,13 +138,25 @@ def foliage_depth(canopy: Raster, start: Vector, end: Vector) -> float:
         return 0.0
     length = (last - first) * norm(line)
     samples = int(length * scale) + 1
-    stride, inside, k = (last - first) / samples, 0, 0
-    while k < samples:
-        x, y, z = along(start, line, first + (k + 0.5) * stride)
-        top = canopy.values[int((y - canopy.y) * scale + 0.5), int((x - canopy.x) * scale + 0.5)]
-        inside += z < top
-        k += max(1, int(-top - BARE)) if top < -BARE else 1
-    return inside * length / samples
+    x, y, z = along(start, line, first)
+    origin = (x - canopy.x) * scale + 0.5, (y - canopy.y) * scale + 0.5, z
+    stride = scaled((line[0] * scale, line[1] * scale, line[2]), (last - first) / samples)
+    return _samples_in_leaves(canopy.values, origin, stride, samples) * length / samples
+
+
+@inline
+def _samples_in_leaves(tops: np.ndarray, origin: Vector, stride: Vector, samples: int) -> float:
+    """Of those in the middle of each stride; x and y count nodes. Each lane walks an eighth, and skips bare ground."""
+    each = (samples + WIDTH - 1) // WIDTH
+    at, inside = counting() * each + 0.5, spread(0.0)
+    end, (rows, columns) = least(at + (each - 0.5), samples), tops.shape
+    while bits_at_most(at, end):
+        here = least(at, samples)
+        row = least(most(here * stride[1] + origin[1], 0.0), rows - 1)
+        top = look_up(tops, row, least(most(here * stride[0] + origin[0], 0.0), columns - 1))
+        inside = inside + ones_below(here * stride[2] + origin[2], top) * ones_below(at, end)
+        at = at + most(-BARE - top, 1.0)
+    return as_float(lane(total(inside), 0))
 
 
 @inline

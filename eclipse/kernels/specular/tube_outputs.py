@@ -14,6 +14,8 @@ from eclipse.kernels.simd.vectors import Record, Vector, along, put, scaled, vec
 from eclipse.kernels.specular.packets import PatchColumn, jones_of
 from eclipse.kernels.specular.reflection import powers
 
+_LOOK_AHEAD = 15  # steps
+
 BEAM = np.dtype(
     [("image", "f8", 3)]  # the mirrored transmitter
     + [(name, "f4", 3) for name in ("forward", "left", "up")]  # the mirrored launch frame, at the patch's azimuth
@@ -86,6 +88,7 @@ def absorb(world: World, step: float, beams: np.ndarray, count: int, depth: floa
         return count
     cut_below = math.inf
     while cut_below == math.inf or length < last - step:
+        before = depth
         if length > start:
             depth += foliage_depth(world.canopy, along(image, heading, start), along(image, heading, length))
             start = length
@@ -100,4 +103,8 @@ def absorb(world: World, step: float, beams: np.ndarray, count: int, depth: floa
             put(beam.power, scaled(whole, gain))
             cut_below = gain * min(0.995, gain**0.005)
         length += step
+        if world.medium.gas == 0.0 and depth == before:  # between the trees nothing changes
+            ahead = length + _LOOK_AHEAD * step
+            if foliage_depth(world.canopy, along(image, heading, start), along(image, heading, ahead)) == 0.0:
+                start, length = max(start, ahead), ahead + step
     return count

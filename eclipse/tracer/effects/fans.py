@@ -79,7 +79,15 @@ def affordable(site: Site, threshold: Raster, fans: np.ndarray) -> Raster:
 def _limits(site: Site, threshold: Raster) -> FanLimits:
     receivers, (least, most) = site.receivers, site.heights
     heights = receivers.low[2] - 2 * most, receivers.high[2], least
-    return FanLimits(*heights, site.domain, receivers, most, site.tuning.crest_stride, threshold, site.tuning.sharp_fan)
+    return FanLimits(
+        *heights,
+        site.domain,
+        receivers,
+        most,
+        site.tuning.crest_stride,
+        threshold,
+        site.tuning.sharp_fan * site.scatters,
+    )
 
 
 def landed(batches: Iterator[np.ndarray]) -> np.ndarray:

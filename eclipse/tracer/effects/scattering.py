@@ -30,6 +30,7 @@ from eclipse.tracer.site import Site
 Result = TypeVar("Result")
 
 _TRIAL_RAYS = 1000
+_PROBES_A_STEP = 20.0  # a ray lights a row of so many in the time of a step
 _THINNINGS = (1.0, 4.0, 16.0)
 _RECORDS = 1 << 12  # runs, landings and emitters in memory at a time
 
@@ -90,14 +91,17 @@ class DiffuseRays:
         leafy = bool(self.site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
         most = self.site.tuning.steps_a_ray * _TRIAL_RAYS
         for thinning in _THINNINGS:
-            limits, steps, landings = _limits(self.site, thinning), 0, 0
+            limits, steps, landings, metres = _limits(self.site, thinning), 0, 0, 0.0
             for out in self._batches(limits, shares * _TRIAL_RAYS, self._order):
-                steps, landings = steps + out.counts[STEPS], landings + out.counts[LANDINGS]
+                landed = out.landings[: out.counts[LANDINGS]]
+                steps, landings = steps + out.counts[STEPS], landings + len(landed)
+                metres += float((landed["end"] - landed["start"]).sum())
                 if steps > most and thinning != _THINNINGS[-1]:
                     break
             else:
                 break
-        return limits, max((steps + leafy * landings) / _TRIAL_RAYS, 1.0)
+        lighting = metres / (_PROBES_A_STEP * self.site.probe_spacing)  # which is all the work on open ground
+        return limits, max(steps + leafy * landings, lighting, _TRIAL_RAYS) / _TRIAL_RAYS
 
     def follow(
         self, limits: DiffuseLimits, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
