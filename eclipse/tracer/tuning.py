@@ -61,8 +61,8 @@ class Tuning:
     list_threshold_slope: float = 0.02  # for lone receivers, which fans must reach from afar
     stray_probes: float = 0.005  # this share of the probes may be darker than the threshold allows for, as under arches
     corner_worth: float = 60.0  # an arrival must be this far over it: most of a shadow gets under 1 / 60 of the arrival
-    sharp_fan: float = 0.2  # a fan from the transmitter that walls have left less than this share may grow wider
-    most_legs: float = 1e6  # from one generation of corners; the darkest places then do without their faintest paths
+    sharp_fan: float = 0.2  # with scattering, a fan from the transmitter that walls leave less than this may grow wider
+    most_legs: float = 5e5  # from one generation of corners; the darkest places then do without their faintest paths
     crest_stride: float = 6.0  # a fan looks at the ground at most this often
     most_arrivals: int = 16  # the strongest that are kept for each side of a corner
     legs_overlapping: float = 100.0  # about so many legs pass over a point, so each may be that much fainter
@@ -74,6 +74,11 @@ class Tuning:
     cube_probes: float = 0.5  # one hit stands for all in a cube of so many probe spacings
     room_samples: float = 200.0  # of those, for each receiver
     faint_room_corner: float = 1e-2  # an edge is not looked at if it cannot bring this share of the level
+
+    # -- Maps that can be aimed anew
+    aiming_effort: float = (
+        3.0  # times the diffuse rays, and the fans' reach into the dark, since any beam must have some
+    )
 
     # -- Path lists
     faint_path: float = 1e-4  # corner paths under this share of a receiver's power are not listed

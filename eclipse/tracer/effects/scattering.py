@@ -30,6 +30,7 @@ from eclipse.tracer.site import Site
 Result = TypeVar("Result")
 
 _TRIAL_RAYS = 1000
+_PROBES_A_STEP = 20.0  # a ray lights a row of so many in the time of a step
 _THINNINGS = (1.0, 4.0, 16.0)
 _RECORDS = 1 << 12  # runs, landings and emitters in memory at a time
 
@@ -44,7 +45,7 @@ class EmitterTable:
     def add(self, hits: np.ndarray) -> np.ndarray:
         """Add some hits. Returns the tile (emitter * 8 + lane) and the power [hit, 2] of each."""
         if self.count + len(hits) > len(self._sums):
-            size = 2 ** math.ceil(math.log2(2 * (self.count + len(hits))))
+            size = 2 ** math.ceil(math.log2(self.count + len(hits)))
             sums, self._slots = np.zeros(size, EMITTER), np.full(2 * size, -1, np.int32)
             sums[: self.count].view(np.uint8)[:] = self._sums[: self.count].view(np.uint8)
             self._sums = sums
@@ -90,22 +91,29 @@ class DiffuseRays:
         leafy = bool(self.site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
         most = self.site.tuning.steps_a_ray * _TRIAL_RAYS
         for thinning in _THINNINGS:
-            limits, steps, landings = _limits(self.site, thinning), 0, 0
+            limits, steps, landings, metres = _limits(self.site, thinning), 0, 0, 0.0
             for out in self._batches(limits, shares * _TRIAL_RAYS, self._order):
-                steps, landings = steps + out.counts[STEPS], landings + out.counts[LANDINGS]
+                landed = out.landings[: out.counts[LANDINGS]]
+                steps, landings = steps + out.counts[STEPS], landings + len(landed)
+                metres += float((landed["end"] - landed["start"]).sum())
                 if steps > most and thinning != _THINNINGS[-1]:
                     break
             else:
                 break
-        return limits, max((steps + leafy * landings) / _TRIAL_RAYS, 1.0)
+        lighting = metres / (_PROBES_A_STEP * self.site.probe_spacing)  # which is all the work on open ground
+        return limits, max(steps + leafy * landings, lighting, _TRIAL_RAYS) / _TRIAL_RAYS
 
     def follow(
         self, limits: DiffuseLimits, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
     ) -> list[Result]:
         """Trace them in chunks. `use` gets each chunk's buffers as they fill."""
         return self.site.workers.map(
-            lambda chunk: use(self._batches(limits, self._rays, self._order[chunk])), deal(len(self._order), chunks)
+            lambda chunk: use(self.batches(limits, self._order[chunk])), deal(len(self._order), chunks)
         )
+
+    def batches(self, limits: DiffuseLimits, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
+        """Trace the rays of some emitters. The buffers are filled again for each batch."""
+        return self._batches(limits, self._rays, chosen)
 
     def _batches(self, limits: DiffuseLimits, rays: np.ndarray, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
         runs, landings, lit = (np.empty(_RECORDS, kind) for kind in (RUN, LANDING, EMITTER))

@@ -21,14 +21,16 @@ from eclipse.tracer.site import Site
 
 def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
     """Add the paths round corners, and dim the direct ray to those of the traced cells that are `seen`."""
-    everyone, levels = lighting.receivers.all, _levels(site, lighting)
+    everyone, levels = lighting.receivers.all, levels_so_far(site, lighting)
     tracer = CornerTracer(site, threshold_for_map(site, levels), lighting.pattern)
     gains, shade = np.zeros((2, len(seen)), np.float32)
-    legs = joined(tracer.follow_first(landed), LEG)
-    light = partial(
-        light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight, legs
-    )
-    _by_bands(site, everyone.targets, lambda band: light(band, seen, gains, shade))
+    light = partial(light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight)
+
+    def add_first(legs: np.ndarray) -> None:
+        _by_bands(site, everyone.targets, lambda band: light(legs, band, seen, gains, shade))
+
+    for chunks in tracer.follow_first(landed):
+        add_first(joined(chunks, LEG))
     lighting.smooth[CORNER].put(everyone.cells, gains)
     dimmed = np.flatnonzero(seen)
     for layer in lighting.specular[DIRECT], lighting.specular[GROUND]:
@@ -37,14 +39,15 @@ def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
     def ranked(generation: Generation, batches: Iterator[np.ndarray]) -> list[np.ndarray]:
         return _weak_and_leading(tracer, generation.bundles, landed(batches), levels)
 
-    for chunks in tracer.trace(ranked):
-        _add_bundles(tracer, lighting, chunks)
+    for waves in tracer.trace(ranked):
+        for chunks in waves:
+            _add_bundles(tracer, lighting, chunks)
         if len(tracer.generations) < site.settings.max_corners:
-            levels = _levels(site, lighting)
+            levels = levels_so_far(site, lighting)
             tracer.threshold = threshold_for_map(site, levels)
 
 
-def _levels(site: Site, lighting: Lighting) -> Raster:
+def levels_so_far(site: Site, lighting: Lighting) -> Raster:
     """The `local_levels` so far. A few dark probes, as under arches, must not keep fans alive all over a map."""
     probes, gains = lighting.receivers.probes, lighting.level_at_probes()
     outdoor = lighting.receivers.outdoor.take(probes.cells)
