@@ -165,15 +165,16 @@ def field_along(
     radius = np.sqrt(x * x + y * y)
     upright = radius < 1e-12
     cos_phi, sin_phi = (part / np.where(upright, 1.0, radius) for part in (np.where(upright, 1.0, x), y))
+    cos_theta = np.where(upright, np.copysign(1.0, z), z)  # also for a receiver at the antenna itself
 
     def across(east: float, onward: float, rise: float) -> tuple[np.ndarray, np.ndarray]:
-        return z * (east * cos_phi + onward * sin_phi) - rise * radius, onward * cos_phi - east * sin_phi
+        return cos_theta * (east * cos_phi + onward * sin_phi) - rise * radius, onward * cos_phi - east * sin_phi
 
     # The antenna's own theta-hat is what lies across the ray of its "down", or along that axis of its boresight.
     forward, _, up = terminal.axes(north)
     theta, phi = across(*-up)
     if (on_axis := theta**2 + phi**2 < 1e-24).any():
-        side = x * up[0] + y * up[1] + z * up[2]
+        side = x * up[0] + y * up[1] + cos_theta * up[2]
         theta, phi = np.where(on_axis, side * np.array(across(*forward)), (theta, phi))
     scale = np.exp(gain_dbi_along(terminal, x, y, z, north) * (math.log(10) / 20)) / np.sqrt(theta**2 + phi**2)
     slant = math.radians(SLANT_DEGREES[terminal.polarization])

@@ -107,3 +107,9 @@ def test_the_built_in_sector_has_the_floors_of_a_macro_panel():
     stored = {"kind": "sector", "peak_dbi": 17, "horizontal_beamwidth": 65, "vertical_beamwidth": 7}
     for old in (antenna_from_dict(stored | {"front_to_back_db": 30}), load_antenna("sector:17/65/7")):
         assert old.gain_dbi(*directions).tolist() == [17, -13, -13, -13]
+
+
+@pytest.mark.parametrize(("azimuth", "tilt"), [(0, 0), (90, 0), (30, 90)])
+def test_the_field_is_finite_where_there_is_no_direction(azimuth, tilt):
+    field = Transmitter((0, 0, 0), 1e9, azimuth=azimuth, tilt=tilt).field([(0, 0, 0), (0, 0, 1), (0, 0, -1)])
+    assert (field**2).sum(axis=1) == pytest.approx(1)
