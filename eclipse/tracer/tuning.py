@@ -61,7 +61,7 @@ class Tuning:
     list_threshold_slope: float = 0.02  # for lone receivers, which fans must reach from afar
     stray_probes: float = 0.005  # this share of the probes may be darker than the threshold allows for, as under arches
     corner_worth: float = 60.0  # an arrival must be this far over it: most of a shadow gets under 1 / 60 of the arrival
-    sharp_fan: float = 0.2  # with scattering, a fan from the transmitter that walls leave less than this may grow wider
+    sharp_fan: float = 0.1  # with scattering, a fan from the transmitter that walls leave less than this may grow wider
     most_legs: float = 5e5  # from one generation of corners; the darkest places then do without their faintest paths
     crest_stride: float = 6.0  # a fan looks at the ground at most this often
     most_arrivals: int = 16  # the strongest that are kept for each side of a corner

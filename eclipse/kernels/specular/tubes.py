@@ -195,6 +195,18 @@ def _needs_splitting(
 
 
 @inline
+def _those_that_split(
+    limits: TubeLimits, sheet: Sheet, column: PatchColumn, way: _Stretch, tubes: int, lengths: Lanes
+) -> int:
+    splitting = 0
+    while tubes:
+        k = lowest_bit(tubes)
+        tubes &= tubes - 1
+        splitting |= _needs_splitting(limits, sheet, column, way, k, lane(lengths, k) + 0.0) << k
+    return splitting
+
+
+@inline
 def _coarseness(limits: TubeLimits, packet: Record, sheet: Sheet, way: _Stretch) -> Lanes:
     """How many times too large the tubes may grow: the fainter beside free space at the stretch's end, the more."""
     (x, y, z), (east, north, up) = minus(sheet.origin, limits.source), headings(sheet)
@@ -216,16 +228,13 @@ def _outgrow(
 ) -> Lanes:
     """The lengths `far` at which the tubes split, with those that do so on this stretch, which begins at `entry`."""
     large = way.tubes & bits_at_most(NEVER, far) & bits_at_most(allowed, way.last)
-    if not large:
+    splitting = _those_that_split(limits, sheet, column, way, large, most(entry, allowed))
+    if not splitting:
         return far
     lenient = _coarseness(limits, packet, sheet, way) * allowed
-    far = pick(large & ~bits_at_most(lenient, allowed), _COARSE, far)
-    large, splitting = large & bits_at_most(lenient, way.last), 0
-    while large:
-        k = lowest_bit(large)
-        large &= large - 1
-        splitting |= _needs_splitting(limits, sheet, column, way, k, lane(most(lenient, entry), k) + 0.0) << k
-    return pick(splitting, most(lenient, most(way.first, column.near)), far)
+    far, later = pick(splitting, _COARSE, far), splitting & ~bits_at_most(lenient, most(entry, allowed))
+    still = _those_that_split(limits, sheet, column, way, later & bits_at_most(lenient, way.last), lenient)
+    return pick(splitting & ~later | still, most(lenient, most(way.first, column.near)), far)
 
 
 @inline
