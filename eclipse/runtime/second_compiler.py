@@ -56,5 +56,7 @@ def serve() -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(5)  # the two repeat some work, so without an idle core this one should give way
     gc.set_threshold(1000, 10, 200)  # fewer full sweeps, as in the command line
     compile_listed()
