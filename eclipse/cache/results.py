@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy
 import shapely
 
 from eclipse.cache.folder import cache_root
@@ -72,6 +71,8 @@ def _digest(inputs: tuple) -> str:
 @cache
 def _code_and_machine() -> str:
     """Other code, or another processor that shares the folder, could give other bits."""
+    import scipy  # not above, since drawing a stored map needs none of it
+
     package = Path(__file__).parents[1]
     sources = [hashlib.sha256(path.read_bytes()).digest() for path in sorted(package.rglob("*.py"))]
     libraries = sys.version, np.__version__, scipy.__version__, shapely.__version__, shapely.geos_version

@@ -97,7 +97,7 @@ function showProgress(city, { quality, traced, sending, revision, layer }) {
   $("#progress").textContent = texts[quality] ?? busy;
   clearTimeout(slowStart);
   if (quality === "stale" && !traced) {
-    slowStart = setTimeout(() => $("#progress").append(" A first run compiles for a minute or two."), SLOW_START_MS);
+    slowStart = setTimeout(() => $("#progress").append(" A first run compiles for up to a minute."), SLOW_START_MS);
   }
 }
 
