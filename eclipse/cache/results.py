@@ -20,6 +20,7 @@ import shapely
 
 from eclipse.cache.folder import cache_root
 from eclipse.cache.packing import pack, unpack
+from eclipse.cache.sources import source_hashes
 from eclipse.errors import InputError
 
 Made = TypeVar("Made")
@@ -73,11 +74,9 @@ def _code_and_machine() -> str:
     """Other code, or another processor that shares the folder, could give other bits."""
     import scipy  # not above, since drawing a stored map needs none of it
 
-    package = Path(__file__).parents[1]
-    sources = [hashlib.sha256(path.read_bytes()).digest() for path in sorted(package.rglob("*.py"))]
     libraries = sys.version, np.__version__, scipy.__version__, shapely.__version__, shapely.geos_version
     processor = platform.machine(), platform.libc_ver(), np.show_config(mode="dicts").get("SIMD Extensions")
-    return _digest((sources, libraries, processor))
+    return _digest((source_hashes(), libraries, processor))
 
 
 def _write(path: Path, pieces: list[Any], limit: float) -> None:

@@ -1,22 +1,20 @@
 """Takes over, from the file that a run replaces, the maps that it would trace again to the same bits."""
 
-import hashlib
 import platform
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 
+from eclipse.cache.sources import source_hashes
 from eclipse.errors import EclipseError
 from eclipse.results.coverage_file import traced_maps
 from eclipse.results.site_map import SiteMap
 from eclipse.runtime.checkpoint import digest
 from eclipse.runtime.storage import PathLike
 
-_SOURCES = ("kernels", "tracer", "predict", "radio", "scene", "planning/calibration")
+_SOURCES = ("kernels/", "tracer/", "predict/", "radio/", "scene/", "planning/calibration/")
 
 
 def trace_digests(inputs: dict[str, Any]) -> list[str]:
@@ -43,10 +41,6 @@ def _stored(output: PathLike, digests: Sequence[str], poles: list[list[int]]) ->
                 yield number, [maps[rows[digests[index]]] for index in pole]
 
 
-@cache
-def _code() -> str:
-    """A version number would miss a change in a clone."""
-    package, hashed = Path(__file__).parents[1], hashlib.sha256(f"{numba.__version__} {platform.machine()}".encode())
-    for path in sorted(path for folder in _SOURCES for path in (package / folder).rglob("*.py")):
-        hashed.update(path.read_bytes())
-    return hashed.hexdigest()
+def _code() -> list[str]:
+    hashes = [own for path, own in source_hashes().items() if path.startswith(_SOURCES)]
+    return [numba.__version__, platform.machine(), *hashes]
