@@ -88,20 +88,25 @@ class DiffuseRays:
 
         On hills a ray meets many walls. Its branches are then thinned out, or they would leave no steps for other rays.
         """
+        for thinning in _THINNINGS[:-1]:
+            limits = _limits(self.site, thinning)
+            if (cost := self._trial_cost(limits, shares, self.site.tuning.steps_a_ray)) < math.inf:
+                return limits, cost
+        limits = _limits(self.site, _THINNINGS[-1])
+        return limits, self._trial_cost(limits, shares, math.inf)
+
+    def _trial_cost(self, limits: DiffuseLimits, shares: np.ndarray, most_steps: float) -> float:
+        """A ray's work in steps; inf as soon as the trial shows that it walks more than `most_steps`."""
+        steps, landings, metres = 0, 0, 0.0
+        for out in self._batches(limits, shares * _TRIAL_RAYS, self._order):
+            landed = out.landings[: out.counts[LANDINGS]]
+            steps, landings = steps + out.counts[STEPS], landings + len(landed)
+            metres += float((landed["end"] - landed["start"]).sum())
+            if steps > most_steps * _TRIAL_RAYS:
+                return math.inf
         leafy = bool(self.site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
-        most = self.site.tuning.steps_a_ray * _TRIAL_RAYS
-        for thinning in _THINNINGS:
-            limits, steps, landings, metres = _limits(self.site, thinning), 0, 0, 0.0
-            for out in self._batches(limits, shares * _TRIAL_RAYS, self._order):
-                landed = out.landings[: out.counts[LANDINGS]]
-                steps, landings = steps + out.counts[STEPS], landings + len(landed)
-                metres += float((landed["end"] - landed["start"]).sum())
-                if steps > most and thinning != _THINNINGS[-1]:
-                    break
-            else:
-                break
         lighting = metres / (_PROBES_A_STEP * self.site.probe_spacing)  # which is all the work on open ground
-        return limits, max(steps + leafy * landings, lighting, _TRIAL_RAYS) / _TRIAL_RAYS
+        return max(steps + leafy * landings, lighting, _TRIAL_RAYS) / _TRIAL_RAYS
 
     def follow(
         self, limits: DiffuseLimits, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
