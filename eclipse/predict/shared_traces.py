@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eclipse.runtime.workers import spans
+from eclipse.runtime.workers import groups_by, spans
 
 _MOST_LINKS = 256  # in one trace, which bounds its memory
 
@@ -39,6 +39,4 @@ def _numbered(rows: np.ndarray) -> np.ndarray:
 
 def _batches(links: np.ndarray, end: np.ndarray) -> list[np.ndarray]:
     """The links that have each `end` [n] in common, in their order."""
-    order = np.argsort(end, kind="stable")
-    groups = np.split(links[order], np.flatnonzero(np.diff(end[order])) + 1)
-    return [group[first:last] for group in groups for first, last in spans(len(group), _MOST_LINKS)]
+    return [links[own[first:last]] for _, own in groups_by(end) for first, last in spans(len(own), _MOST_LINKS)]

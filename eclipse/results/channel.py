@@ -15,6 +15,7 @@ from eclipse.results.paths import Paths, pack_links, unpack_links
 from eclipse.results.paths_file import write_arrays
 from eclipse.runtime import hdf5
 from eclipse.runtime.storage import PathLike, names_another_format
+from eclipse.runtime.workers import groups_by
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,9 +123,8 @@ class Channel:
     def blocks(self, times: np.ndarray, *, diffuse: bool = True) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Indices into `times`, with the gains and delays [moment, path] there, a few moments at a time."""
         index, share = self._locate(times)
-        order = np.argsort(index, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(index[order])) + 1) if len(order) else []:
-            span = self._span(int(index[group[0]]))
+        for number, group in groups_by(index):
+            span = self._span(number)
             which = np.flatnonzero(~span.diffuse | diffuse)
             for rows in np.array_split(group, min(len(group), 1 + len(group) * len(which) // _BLOCK)):
                 yield rows, *span.sample(share[rows], which)

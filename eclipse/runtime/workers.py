@@ -44,6 +44,13 @@ def deal(count: int, most: int, run: int = 16) -> list[np.ndarray]:
     return [np.flatnonzero(owner == k) for k in range(chunks)]
 
 
+def groups_by(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each of the distinct `keys` [n], and the indices that have it."""
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)
+
+
 def joined(parts: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
     """Arrays of records, one after the other. They go as bytes: NumPy copies records field by field, which is slow."""
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(dtype)

@@ -1,7 +1,5 @@
 """The power at each probe, by the direction in which it left the transmitter."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
@@ -30,13 +28,6 @@ def mean_gains(pattern: np.ndarray) -> np.ndarray:
     starts = (_BANDS + 90) * ELEVATIONS // 180
     sums = np.add.reduceat(gain[:, 1:] + gain[:, :-1], starts, axis=1) / 2
     return (sums / np.diff(starts, append=ELEVATIONS)).astype(np.float32).ravel()
-
-
-def groups_by(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each of the distinct `keys` [n], and the indices that have it."""
-    order = np.argsort(keys, kind="stable")
-    distinct, starts = np.unique(keys[order], return_index=True)
-    return zip(distinct.tolist(), np.split(order, starts[1:]), strict=False)
 
 
 class Departures:

@@ -9,8 +9,8 @@ from eclipse.kernels.diffraction.corners import HORIZONTAL, VERTICAL, light_bund
 from eclipse.kernels.diffraction.legs import LEG
 from eclipse.kernels.scattering.emitters import EMITTER
 from eclipse.kernels.specular.tube_outputs import HIT
-from eclipse.runtime.workers import joined, spans
-from eclipse.tracer.aiming.departures import Departures, direction_of, groups_by, wedge_of
+from eclipse.runtime.workers import groups_by, joined, made_once, spans
+from eclipse.tracer.aiming.departures import Departures, direction_of, wedge_of
 from eclipse.tracer.effects.corners import CornerTracer, Generation
 from eclipse.tracer.effects.fans import landed
 from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable
@@ -18,7 +18,7 @@ from eclipse.tracer.effects.thresholds import threshold_for_map
 from eclipse.tracer.maps.corners import levels_so_far
 from eclipse.tracer.maps.layers import LayerCollector
 from eclipse.tracer.maps.receivers import Receivers
-from eclipse.tracer.maps.scattering import light_places
+from eclipse.tracer.maps.scattering import light_places, map_steps
 from eclipse.tracer.site import Site
 
 _DIRECTIONS_AT_ONCE = 32
@@ -53,7 +53,7 @@ class Recorder(LayerCollector):
         directions = np.concatenate([np.full(table.count, key) for key, table in self._tables.items()])
         emitters = joined([self._tables.pop(key).finish() for key in list(self._tables)], EMITTER)
         emitters["seed"] ^= directions.astype(np.uint64) << np.uint64(32)
-        steps = site.tuning.aiming_effort * max(site.tuning.steps_a_probe * count, site.tuning.fewest_steps)
+        steps = site.tuning.aiming_effort * map_steps(site, count)
         rays, groups = DiffuseRays(site, emitters, steps), list(groups_by(directions))
         light = partial(light_places, rays, rays.limits, self.receivers.neighbourhoods(site))
         for first, last in spans(len(groups), _DIRECTIONS_AT_ONCE):
@@ -93,6 +93,10 @@ class Recorder(LayerCollector):
             self._note_corners(gains, wedge)
 
     def _note_corners(self, gains: np.ndarray, wedge: int) -> None:
-        """Upright corners keep a ray's slope, so it leaves at about the elevation of the straight line."""
+        self.corners.add(gains, direction_of(wedge, self._elevations))
+
+    @made_once
+    def _elevations(self) -> np.ndarray:
+        """Of the straight lines to the probes. Upright corners keep a ray's slope, so it leaves at about the same."""
         east, north, rise = (self.receivers.probes.targets.points[:, :3] - self.site.source).T
-        self.corners.add(gains, direction_of(wedge, np.arctan2(rise, np.sqrt(east * east + north * north))))
+        return np.arctan2(rise, np.sqrt(east * east + north * north))

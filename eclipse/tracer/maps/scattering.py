@@ -17,6 +17,11 @@ from eclipse.tracer.site import Site
 _CHUNKS = 16  # whatever the number of threads
 
 
+def map_steps(site: Site, probes: int) -> float:
+    """The steps of diffuse rays for a map of so many probes."""
+    return max(site.tuning.steps_a_probe * probes, site.tuning.fewest_steps)
+
+
 def scattered_gains(
     site: Site, emitters: np.ndarray, points: np.ndarray, places: Neighbourhoods, roofs: np.ndarray
 ) -> np.ndarray:
@@ -25,7 +30,7 @@ def scattered_gains(
     Specular paths are not counted in the level, so that the scattered part stays smooth under them too.
     """
     tuning, usual = site.tuning, site.tuning.steps_a_probe * len(points)
-    steps = max(usual, tuning.fewest_steps)
+    steps = map_steps(site, len(points))
     rays = DiffuseRays(site, emitters, steps)
     first = _gains(rays, rays.limits._replace(wave=(0, 1)), places, _CHUNKS // 4)
     level = LOTS * smoothed(site, points, places.neighbours, first) + roofs
