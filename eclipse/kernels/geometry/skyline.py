@@ -14,12 +14,13 @@ from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.simd.lanes import Lanes, least, magnitude
 from eclipse.kernels.simd.vectors import Record, Vector, along, clamp, clip_interval, dot, minus, vector
 
-# From (x, y, z) to (x + dx, y + dy, z + dz). `wall` is the surface of the upright wall below it, or MISS. `left` and
-# `right` are the heights of the roofs on which that wall stands on each side: -inf on the ground.
+# From (x, y, z) to (x + dx, y + dy, z + dz). `wall` is the surface of the upright wall below it, and
+# `material` its own, or MISS. `left` and `right` are the heights of the roofs on which that wall stands on each
+# side: -inf on the ground.
 EDGE = np.dtype(
     [(name, "f8") for name in ("x", "y", "dx", "dy")]
     + [(name, "f4") for name in ("z", "dz", "left", "right")]
-    + [("wall", "i8")]
+    + [("wall", "i4"), ("material", "i4")]
 )
 
 # The open air spans `gap` radians anticlockwise from `start`. `extra` widens it at either end, round a thin wall.

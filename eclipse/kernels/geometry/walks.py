@@ -19,7 +19,7 @@ from eclipse.kernels.simd.lanes import (
 )
 from eclipse.kernels.simd.vectors import Record, Vector, clamp, clip_interval
 
-_ABOVE = 2e-3  # metres by which an edge must rise over a slope to count
+ABOVE = 2e-3  # metres by which an edge must rise over a slope to count
 
 
 Line = tuple[float, float, float, float]  # x, y and a unit direction in plan
@@ -82,12 +82,14 @@ def _step(buckets: Buckets, line: Line, walk: Walk) -> Walk:
 
 
 @inline
-def _cross(skyline: Skyline, line: Line, walk: Walk, place: int) -> tuple[Lanes, Lanes, Lanes]:
-    """For eight members of a bucket: by what share of itself each is crossed (negative if not), where, and its z."""
-    buckets, lanes, at = skyline.buckets, skyline.lanes, 6 * place
+def cross_members(skyline: Skyline, line: Line, place: int) -> tuple[Lanes, Lanes, Lanes]:
+    """For eight members of a bucket: by what share of itself each is crossed (negative if not), where, and its z.
+
+    The line counts from the bucket's corner.
+    """
+    lanes, at = skyline.lanes, 6 * place
     east, north = spread(line[2]), spread(line[3])
-    x = load(lanes, at) - (line[0] - buckets.x - walk.column * buckets.step)
-    y = load(lanes, at + WIDTH) - (line[1] - buckets.y - walk.row * buckets.step)
+    x, y = load(lanes, at) - line[0], load(lanes, at + WIDTH) - line[1]
     dx, dy = load(lanes, at + 2 * WIDTH), load(lanes, at + 3 * WIDTH)
     scale = 1.0 / (dy * east - dx * north)
     share = (x * north - y * east) * scale
@@ -109,10 +111,11 @@ def next_edge(
         bucket, leave = walk.row * buckets.columns + walk.column, min(walk.x_next, walk.y_next)
         lowest = under.z + under.slope * (max(walk.enter, start) if under.slope > 0.0 else min(leave, end))
         last = buckets.starts[bucket + 1] if skyline.tops[bucket] >= lowest else 0
+        x, y = line[0] - buckets.x - walk.column * buckets.step, line[1] - buckets.y - walk.row * buckets.step
         for place in range(buckets.starts[bucket], last, WIDTH):
-            crossed, distance, z = _cross(skyline, line, walk, place)
+            crossed, distance, z = cross_members(skyline, (x, y, line[2], line[3]), place)
             bits = bits_at_most(0.0, crossed) & bits_at_most(start, distance) & bits_at_most(distance, found.distance)
-            bits &= bits_at_most(distance * under.slope + (under.z + _ABOVE), z)
+            bits &= bits_at_most(distance * under.slope + (under.z + ABOVE), z)
             while bits:
                 k = lowest_bit(bits)
                 bits &= bits - 1

@@ -111,9 +111,15 @@ def ground_at(relief: Raster, x: float, y: float) -> float:
 @inline
 def grounds_along(relief: Raster, line: tuple[float, float, float, float], distance: Lanes) -> Lanes:
     """`ground_at` at eight distances along a line (x, y and a unit direction)."""
+    return grounds_at(relief, line[0], line[1], distance * line[2], distance * line[3])
+
+
+@inline
+def grounds_at(relief: Raster, x: float, y: float, to_east: Lanes, to_north: Lanes) -> Lanes:
+    """`ground_at` at eight offsets from a place."""
     heights, scale = relief.values, 1.0 / relief.step
-    u = least(most(distance * (line[2] * scale) + (line[0] - relief.x) * scale, 0.0), heights.shape[1] - 1.001)
-    v = least(most(distance * (line[3] * scale) + (line[1] - relief.y) * scale, 0.0), heights.shape[0] - 1.001)
+    u = least(most(to_east * scale + (x - relief.x) * scale, 0.0), heights.shape[1] - 1.001)
+    v = least(most(to_north * scale + (y - relief.y) * scale, 0.0), heights.shape[0] - 1.001)
     column, row = rounded_down(u), rounded_down(v)
     east, north = u - column, v - row
     first, last, upper = (

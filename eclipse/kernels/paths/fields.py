@@ -8,7 +8,7 @@ from eclipse.kernels.geometry.bvh import normal_of
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.paths.shapes import Shapes, at_crease, receiver_of
-from eclipse.kernels.scattering.emitters import exit_powers
+from eclipse.kernels.scattering.lobes import exit_powers
 from eclipse.kernels.simd.vectors import Vector, as_int, dot, minus, mirrored, scaled, unit, vector
 from eclipse.kernels.specular.reflection import IDENTITY, SCATTERING, TRANSMISSION, Jones, blend_pairs, meet_wall
 
@@ -44,7 +44,7 @@ def _after_wall(world: World, jones: Jones, kind: int, surface: int, heading: Ve
     jones = _rebased(jones, (mirrored(theta, normal), mirrored(phi, normal)), _basis(mirrored(heading, normal)))
     if kind != SCATTERING:
         return jones
-    vertical, horizontal = exit_powers(world.medium, material, normal, abs(dot(normal, onward)))
+    vertical, horizontal = exit_powers(world.medium, material, normal[2], abs(dot(normal, onward)))
     return _combined(jones, math.sqrt(vertical), 0.0, 0.0, math.sqrt(horizontal))
 
 

@@ -9,30 +9,24 @@ from eclipse.kernels.diffraction.corners import bundle_gains, first_corner
 from eclipse.kernels.diffraction.legs import targets_in
 from eclipse.kernels.geometry.bvh import MISS, cast, height_over, normal_of
 from eclipse.kernels.geometry.skyline import Skyline
-from eclipse.kernels.geometry.targets import INDEX, Targets, bucket_columns, bucket_rows
+from eclipse.kernels.geometry.targets import Targets, bucket_columns, bucket_rows
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.paths.shapes import Shapes
-from eclipse.kernels.scattering.landings import WEIGHT, Strips, gather_receivers, landing_gains, tile_powers
-from eclipse.kernels.scattering.rays import LANDINGS, DiffuseBuffers, DiffuseLimits, emitter_of
-from eclipse.kernels.simd.lanes import WIDTH, bits_at_most, lane, least, load, lowest_bit
+from eclipse.kernels.simd.lanes import WIDTH, lane
 from eclipse.kernels.simd.vectors import (
     Record,
     Vector,
     along,
-    as_float,
-    as_int,
-    chance,
     dot,
     minus,
     mirrored,
-    mix,
     norm,
     put,
     vector,
 )
 from eclipse.kernels.specular.packets import off_the_wall
-from eclipse.kernels.specular.reflection import REFLECTION, SCATTERING, TRANSMISSION
+from eclipse.kernels.specular.reflection import REFLECTION, TRANSMISSION
 from eclipse.kernels.specular.tube_outputs import beam_heading
 
 # A receiver, the beam, leg or run that reaches it, the lane of its bundle or emitter, and whether it bounced last.
@@ -147,88 +141,3 @@ def find_at_first_corners(
             count = note(finds, count, target, leg.source, 0, 0, straight)
             count = note(finds, count, target, leg.source, 0, 1, bounced if setup.ground >= 0 else 0.0)
     return count
-
-
-@inline
-def _name_of(world: World, skyline: Skyline, out: DiffuseBuffers, run: Record, name: np.uint64) -> np.uint64:
-    """A hash of a name and the walls that have reflected a run since its emitter."""
-    while run.parent != MISS:
-        name = mix(name, world.surfaces[skyline.edges[run.edge].wall].plane)
-        run = out.runs[run.parent]
-    return name
-
-
-@inline
-def _merge(finds: np.ndarray, count: int, latest: np.ndarray, target: int, name: np.uint64, gain: float) -> bool:
-    """Add a gain to a recent find of the same path, which `latest` files by hash. If there is none, file the next."""
-    slot = as_int(mix(name, target) >> np.uint64(8)) % len(latest)
-    known = latest[slot]
-    if 0 <= known < len(finds) and finds[known].name == name and finds[known].target == target:
-        finds[known].gain += gain
-        return True
-    latest[slot] = count
-    if count < len(finds):
-        finds[count].name = name
-    return False
-
-
-@kernel
-def find_at_landings(
-    world: World,
-    skyline: Skyline,
-    limits: DiffuseLimits,
-    strips: Strips,
-    emitters: np.ndarray,
-    out: DiffuseBuffers,
-    keep: np.ndarray,
-    totals: np.ndarray,
-    finds: np.ndarray,
-) -> int:
-    """Add what the landings bring to `totals` [target], and write a fair sample of it. Returns the count of finds.
-
-    A path with under 1 / `keep` [target] of its receiver's total so far is drawn by its name, and stands for its like.
-    """
-    near, size, count = np.empty_like(strips.lanes), strips.lanes.shape[1], 0
-    latest = np.full(1 << 14, -1, np.int32)
-    for landing in out.landings[: out.counts[LANDINGS]]:
-        run = out.runs[landing.run]
-        emitter = emitter_of(run, emitters, out)
-        receivers = gather_receivers(skyline, strips, run, emitter, landing, near)
-        tiles = as_int(landing.tiles) if receivers else 0
-        while tiles:
-            k = lowest_bit(tiles)
-            tiles &= tiles - 1
-            powers = tile_powers(world, limits, run, emitter, landing, k)
-            for at in range(0, receivers, WIDTH):
-                both = landing_gains(world, run, emitter, landing, k, near, at)
-                # Where rays are dense, each brings only this share of its path.
-                shares = least(load(near, WEIGHT * size + at) * run.radians, 1.0)
-                for bounced in range(2):
-                    gains = both[bounced] * powers[bounced]
-                    bits, name = bits_at_most(1e-37, gains), mix(emitter.name, 2 * k + bounced)
-                    name = _name_of(world, skyline, out, run, name) if bits else name
-                    while bits:
-                        place = lowest_bit(bits)
-                        bits &= bits - 1
-                        target, gain = int(near.flat[INDEX * size + at + place]), as_float(lane(gains, place))
-                        totals[target] += gain
-                        odds = min(gain * keep[target] / (totals[target] * lane(shares, place)), 1.0)
-                        if odds > chance(name) and not _merge(finds, count, latest, target, name, gain / odds):
-                            count = note(finds, count, target, landing.run, k, bounced, gain / odds)
-    return count
-
-
-@kernel
-def trace_back(
-    skyline: Skyline, emitters: np.ndarray, out: DiffuseBuffers, finds: np.ndarray, shapes: Shapes, tiles: np.ndarray
-) -> None:
-    """Write the interactions after each find's first scattering, last first, and that tile: emitter * 8 + lane."""
-    for row, find in enumerate(finds):
-        run, k = out.runs[find.carrier], 0
-        while run.parent != MISS or run.emitter < 0:
-            emitter = emitter_of(run, emitters, out)
-            shapes.objects[row, k] = skyline.edges[run.edge].wall
-            shapes.kinds[row, k] = SCATTERING if run.parent == MISS else REFLECTION
-            put(shapes.vertices[row, k], (emitter.x, emitter.y, emitter.z[find.lane] + 0.0))
-            run, k = out.runs[emitter.parent if run.parent == MISS else run.parent], k + 1
-        tiles[row] = run.emitter * WIDTH + find.lane

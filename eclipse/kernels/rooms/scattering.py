@@ -14,7 +14,7 @@ from eclipse.kernels.geometry.world import World, gain_at_one_metre, gas_gain
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.paths.search import note
 from eclipse.kernels.rooms.through import through
-from eclipse.kernels.scattering.emitters import exit_powers, intensity
+from eclipse.kernels.scattering.lobes import exit_powers, intensity, lobes_of
 from eclipse.kernels.simd.lanes import lane, spread
 from eclipse.kernels.simd.vectors import Record, Vector, along, chance, dot, minus, mirrored, mix, put, unit, vector
 
@@ -64,11 +64,11 @@ def _gain(world: World, scatterer: Record, point: Vector, size: float, interacti
     start, normal = vector(scatterer.point), vector(scatterer.normal)
     passed, way = through(world, start, point, interactions - scatterer.interactions - 1), minus(point, start)
     heading, squared = unit(way), dot(way, way)
-    leaving = exit_powers(
-        world.medium, world.surfaces[scatterer.surface].material, normal, min(dot(heading, normal), 1.0)
-    )
+    material, mirror = world.surfaces[scatterer.surface].material, vector(scatterer.mirror)
+    leaving = exit_powers(world.medium, material, normal[2], min(dot(heading, normal), 1.0))
     power = scatterer.vertical * leaving[0] * passed[0] + scatterer.horizontal * leaving[1] * passed[1]
-    share = lane(intensity(world, scatterer, (spread(heading[0]), spread(heading[1]), spread(heading[2]))), 0)
+    lobe = lobes_of(world.medium, spread(material), spread(dot(mirror, normal)))
+    share = lane(intensity(lobe, spread(dot(heading, normal)), spread(dot(heading, mirror))), 0)
     left = gain_at_one_metre(world.medium) * gas_gain(world.medium, math.sqrt(squared))
     return left * power * share / math.hypot(squared, size * size / 6.0)  # held up within the cube's own size
 

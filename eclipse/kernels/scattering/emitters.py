@@ -1,20 +1,16 @@
-"""The power that rough walls scatter, gathered into emitters: up to eight tiles above one another on one wall."""
+"""The power that rough walls scatter, gathered into emitters: one for each tile of a wall."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from eclipse.kernels.geometry.bvh import facing
 from eclipse.kernels.geometry.pattern import radiated
-from eclipse.kernels.geometry.world import Medium, World
+from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, load, most, ones_below, spread, store
 from eclipse.kernels.simd.vectors import (
     Record,
-    Vector,
     along,
-    as_float,
     as_int,
     chance,
     cross,
@@ -25,23 +21,21 @@ from eclipse.kernels.simd.vectors import (
     unit,
     vector,
 )
-from eclipse.kernels.specular.reflection import LOBE_SCALE, SCATTERING, wall_columns, wall_powers
 
 # Positions are means weighted by power. Power is the share of an isotropic transmitter's, times 4 pi.
 EMITTER = np.dtype(
-    [(name, "f8") for name in ("x", "y", "variance")]  # square metres about that place in plan
+    [(name, "f8") for name in ("x", "y", "z", "variance")]  # from the transmitter; square metres about that in plan
+    + [(name, "f8") for name in ("vertical", "horizontal")]  # the power, by polarisation
     + [(name, "u8") for name in ("name", "seed")]  # hashes of its wall and place, and of its place alone
     + [(name, "f4", 3) for name in ("normal", "mirror")]  # the axis of a directive lobe
-    + [(name, "f4", WIDTH) for name in ("z", "vertical", "horizontal")]  # the power of each tile, by polarisation
-    + [("interactions", "f4", WIDTH)]  # up to this one, of a hit that is drawn by its power
-    + [("surface", "i4"), ("parent", "i4")],  # the run of a diffuse ray that lit it, or -1 if tubes did
+    + [("surface", "i4"), ("interactions", "i4")],  # up to this one, of a hit that is drawn by its power
     align=True,
 )
 
 
 @inline
-def _place_of(world: World, hit: Record, size: float) -> tuple[np.uint64, np.uint64, int]:
-    """The name, seed and lane of a hit's tile.
+def _place_of(world: World, hit: Record, size: float) -> tuple[np.uint64, np.uint64]:
+    """The name and seed of a hit's tile.
 
     Tiles count along their wall from the transmitter, so they turn and move with it and the scene. A directive wall
     has a tile for each eighth of a turn of its lobes.
@@ -51,12 +45,11 @@ def _place_of(world: World, hit: Record, size: float) -> tuple[np.uint64, np.uin
     level = unit((-normal[1], normal[0], 0.0)) if abs(normal[2]) < 0.999 else (1.0, 0.0, 0.0)
     across = math.floor(dot(offset, level) / size + 0.137)
     upward = math.floor(dot(offset, cross(normal, level)) / size + 3.537)
-    lane = upward % WIDTH if abs(normal[2]) < 0.05 else 0
-    place = mix(mix(np.uint64(0), across), upward - lane)
+    place = mix(mix(np.uint64(0), across), upward)
     if world.medium.lobe[surface.material]:
         place = mix(place, math.floor(math.atan2(dot(heading, level), dot(heading, normal)) * 4.0 / math.pi + 0.137))
     name = mix(mix(place, surface.plane), dot(normal, (0.53, 0.31, 0.79)) > 0.0)
-    return name, mix(place, math.floor(dot(offset, normal) / size + 0.137)), lane
+    return name, mix(place, math.floor(dot(offset, normal) / size + 0.137))
 
 
 @inline
@@ -83,7 +76,7 @@ def add_hits(
     """Add hits to the sums of the first `count` emitters or of new ones, and return the new count.
 
     There must be room for an emitter a hit. `slots` is their hash table; if it is new, it is filled first. Each hit's
-    emitter * 8 + lane, and its power, go into `owners` [hit, 2]. `by_order` keeps direct hits apart from the others.
+    emitter and power go into `owners` [hit, 2]. `by_order` keeps direct hits apart from the others.
     """
     if count and slots[_slot_of(slots, emitters, emitters[0].name)] < 0:
         for index in range(count):
@@ -91,74 +84,37 @@ def add_hits(
     for k, hit in enumerate(hits):
         field = radiated(pattern, hit.azimuth, hit.elevation)
         power = max(dot(field, vector(hit.power)), 1e-30)
-        name, seed, lane = _place_of(world, hit, size)
+        name, seed = _place_of(world, hit, size)
         if by_order and hit.interactions:
-            name, seed = mix(name, 1), mix(seed, 1)
+            name = mix(name, 1)  # with the same seed, so that a path list has the rays of the map
         slot = _slot_of(slots, emitters, name)
         if slots[slot] < 0:
             slots[slot] = count
             emitter = emitters[count]
-            emitter.name, emitter.seed, emitter.surface, emitter.parent = name, seed, hit.surface, -1
+            emitter.name, emitter.seed, emitter.surface = name, seed, hit.surface
             put(emitter.normal, facing(world.bvh, hit.surface, vector(hit.heading)))
             count += 1
         emitter, (x, y, z) = emitters[slots[slot]], vector(hit.offset)
         vertical = min(field[0] * hit.power[0], power)
-        emitter.vertical[lane] += vertical
-        emitter.horizontal[lane] += power - vertical
+        emitter.vertical += vertical
+        emitter.horizontal += power - vertical
         emitter.x += power * x
         emitter.y += power * y
-        emitter.z[lane] += power * z
+        emitter.z += power * z
         emitter.variance += power * (x * x + y * y)
         put(emitter.mirror, along(vector(emitter.mirror), mirrored(vector(hit.heading), vector(emitter.normal)), power))
         draw = chance(mix(np.uint64(int(hit.azimuth * 1e4)), int(hit.elevation * 1e4)))
-        if draw * (emitter.vertical[lane] + emitter.horizontal[lane]) <= power:
-            emitter.interactions[lane] = hit.interactions + 1
-        owners[k, 0], owners[k, 1] = slots[slot] * WIDTH + lane, power
+        if draw * (emitter.vertical + emitter.horizontal) <= power:
+            emitter.interactions = hit.interactions + 1
+        owners[k, 0], owners[k, 1] = slots[slot], power
     return count
 
 
 @kernel
-def take_means(source: Vector, emitters: np.ndarray) -> None:
-    """Turn the sums that `add_hits` left into places in the scene."""
+def take_means(emitters: np.ndarray) -> None:
+    """Turn the sums that `add_hits` left into places."""
     for emitter in emitters:
-        whole = 0.0
-        for lane in range(WIDTH):
-            whole += as_float(emitter.vertical[lane]) + emitter.horizontal[lane]
-        x, y = emitter.x / whole, emitter.y / whole
-        emitter.variance = max(emitter.variance / whole - x * x - y * y, 0.0)
-        emitter.x, emitter.y = source[0] + x, source[1] + y
-        store(emitter.z, 0, load(emitter.z, 0) / most(power_of(emitter), 1e-37) + source[2])
+        scale = 1.0 / (emitter.vertical + emitter.horizontal)
+        emitter.x, emitter.y, emitter.z = emitter.x * scale, emitter.y * scale, emitter.z * scale
+        emitter.variance = max(emitter.variance * scale - emitter.x**2 - emitter.y**2, 0.0)
         put(emitter.mirror, unit(vector(emitter.mirror)))
-
-
-@inline
-def power_of(emitter: Record) -> Lanes:
-    return load(emitter.vertical, 0) + load(emitter.horizontal, 0)
-
-
-@inline
-def intensity(world: World, emitter: Record, direction: tuple[Lanes, Lanes, Lanes]) -> Lanes:
-    """The share of an emitter's power for each steradian, along unit vectors.
-
-    Lambert's cos / pi, or the lobe ((1 + cos psi) / 2)**n round the mirror direction over its integral (Degli-Esposti
-    et al., IEEE Trans. Antennas Propag. 55(1), 2007).
-    """
-    material, normal = world.surfaces[emitter.surface].material, vector(emitter.normal)
-    cosine = dot(direction, normal)
-    if world.medium.lobe[material] == 0:
-        return most(cosine, 0.0) * (1.0 / math.pi)
-    scale = wall_columns(world.medium, material, max(dot(vector(emitter.mirror), normal), 0.0), LOBE_SCALE)[0]
-    share, closeness = spread(scale), dot(direction, vector(emitter.mirror)) * 0.5 + 0.5
-    for _ in range(world.medium.lobe[material]):
-        share = share * closeness
-    return share * ones_below(0.0, cosine)
-
-
-@inline
-def exit_powers(medium: Medium, material: int, normal: Vector, cosine: Any) -> tuple[Any, Any]:
-    """What a wall gives out of vertical and horizontal polarisation, at a cosine from its normal.
-
-    It is the same as what it takes in from that direction, so that a scattered path is the same both ways.
-    """
-    (te, tm), level = wall_powers(medium, material, SCATTERING, cosine), normal[2] ** 2
-    return te * (1.0 - level) + tm * level, tm * (1.0 - level) + te * level

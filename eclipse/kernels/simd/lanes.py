@@ -21,6 +21,7 @@ intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
+_WHOLE = ir.VectorType(_INDEX, WIDTH)
 
 
 class _LanesType(types.Type):
@@ -75,6 +76,10 @@ def _bits(builder: Any, a: Any, b: Any) -> Any:
     return _as_bits(builder, builder.fcmp_ordered("<=", a, b))
 
 
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
@@ -83,7 +88,7 @@ spread = _unary(lambda builder, a: a)
 root = _unary(_llvm("sqrt"))
 magnitude = _unary(_llvm("fabs"))
 rounded_down = _unary(_llvm("floor"))
-least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+least = _binary(_smaller)
 most = _binary(_larger)
 bits_at_most = _binary(_bits, types.int64)  # bit k is set where lane k of a <= b; never for NaN
 ones_below = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _VECTOR))
@@ -120,13 +125,15 @@ def _fold(combine: Callable[..., Any]) -> Any:
 
 
 largest = _fold(_larger)
+smallest = _fold(_smaller)
 total = _fold(lambda builder, a, b: builder.fadd(a, b))
 
 
-def _entries(context: Any, builder: Any, kind: Any, array: Any, offsets: Any) -> list[Any]:
-    """Pointers to the entries of a flat array at a vector of eight offsets."""
+def _entries(context: Any, builder: Any, kind: Any, array: Any, offsets: Any, first: Any = None) -> list[Any]:
+    """Pointers to the entries of a flat array at a vector of eight offsets, which count from a `first` entry."""
     array = context.make_array(kind)(context, builder, array)
     indices = [builder.sext(builder.extract_element(offsets, _INDEX(k)), ir.IntType(64)) for k in range(WIDTH)]
+    indices = indices if first is None else [builder.add(first, index) for index in indices]
     for index in indices if context.enable_boundscheck else ():
         cgutils.do_boundscheck(context, builder, index, array.nitems)
     return [builder.gep(array.data, [index]) for index in indices]
@@ -142,15 +149,30 @@ def _grid_entries(context: Any, builder: Any, signature: Any, values: Any) -> li
     return _entries(context, builder, signature.args[0], values[0], builder.add(builder.mul(rows, strides), columns))
 
 
+def _loaded(builder: Any, entries: list[Any]) -> Any:
+    found = _VECTOR(None)
+    for k, entry in enumerate(entries):
+        found = builder.insert_element(found, builder.load(entry), _INDEX(k))
+    return found
+
+
+@intrinsic
+def take(typing: Any, array: Any, offset: Any, places: Any) -> Any:
+    """The entries of a flat float32 array at whole `places` after an offset. Several offsets can share the places."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = builder.fptosi(values[2], _WHOLE)
+        return _loaded(builder, _entries(context, builder, signature.args[0], values[0], places, values[1]))
+
+    return (_lanes(array, types.int64, places), generate) if _is_flat_float32(array) else None
+
+
 @intrinsic
 def look_up(typing: Any, table: Any, rows: Any, columns: Any) -> Any:
     """Entries of a float32 table with under 2**31 of them. Places are rounded down, and must lie within it."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found = _VECTOR(None)
-        for k, entry in enumerate(_grid_entries(context, builder, signature, values)):
-            found = builder.insert_element(found, builder.load(entry), _INDEX(k))
-        return found
+        return _loaded(builder, _grid_entries(context, builder, signature, values))
 
     return (_lanes(table, rows, columns), generate) if _is_flat_float32(table) else None
 
@@ -164,6 +186,63 @@ def add_at(typing: Any, table: Any, rows: Any, columns: Any, lanes: Any) -> Any:
             builder.store(builder.fadd(builder.load(entry), builder.extract_element(values[3], _INDEX(k))), entry)
 
     return (types.none(table, rows, columns, lanes), generate) if _is_flat_float32(table) else None
+
+
+# For each set of bits, the lanes that have one, and then lane 0.
+_SET_LANES = [([k for k in range(WIDTH) if bits >> k & 1] + [0] * WIDTH)[:WIDTH] for bits in range(1 << WIDTH)]
+
+
+@intrinsic
+def packed(typing: Any, bits: Any, lanes: Any) -> Any:
+    """The lanes whose bits are set, moved to the front: storing them adds to a list without a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        eight = ir.VectorType(ir.IntType(8), WIDTH)
+        if (table := builder.module.globals.get("set_lanes")) is None:
+            orders = ir.ArrayType(eight, len(_SET_LANES))([eight(order) for order in _SET_LANES])
+            table = cgutils.global_constant(builder, "set_lanes", orders, linkage="linkonce_odr")
+        order = builder.zext(builder.load(builder.gep(table, [_INDEX(0), values[0]])), _WHOLE)
+        source, moved = _widen(context, builder, values[1], signature.args[1]), _VECTOR(None)
+        for k in map(_INDEX, range(WIDTH)):
+            moved = builder.insert_element(moved, builder.extract_element(source, builder.extract_element(order, k)), k)
+        return moved
+
+    return _lanes(types.int64, lanes), generate
+
+
+@intrinsic
+def chances(typing: Any, seeds: Any, salt: Any) -> Any:
+    """Numbers between 0 and 1 that look random: a hash of the bits of each lane, and of a whole number."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        salt = builder.bitcast(builder.mul(values[1], _INDEX(0x3C6EF372)), ir.FloatType())
+        name = builder.add(
+            *(builder.bitcast(own, _WHOLE) for own in (values[0], _widen(context, builder, salt, types.float32)))
+        )
+        for factor in (0x7FEB352D, 0x346CA68B):
+            name = builder.mul(builder.xor(name, builder.lshr(name, _WHOLE([15] * WIDTH))), _WHOLE([factor] * WIDTH))
+        odd = builder.or_(builder.lshr(name, _WHOLE([8] * WIDTH)), _WHOLE([1] * WIDTH))
+        return builder.fmul(builder.sitofp(odd, _VECTOR), _VECTOR([2.0**-24] * WIDTH))
+
+    return _lanes(seeds, types.int32), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Ask for an entry of a flat array to be brought into the cache. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        entry = builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [builder.bitcast(entry, cgutils.voidptr_t), _INDEX(0), _INDEX(3), _INDEX(1)])
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
+def bit_count(typing: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
@@ -181,16 +260,24 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-def row_entry(table: Any, row: Any, column: int) -> Any:
-    """table[row, column] at one row or at eight, so that a formula serves both. Rows beyond the last read the last."""
-    return table[int(min(row, len(table) - 1)), column]
+def table_entry(tables: Any, page: Any, row: Any, column: int) -> Any:
+    """tables[page, row, column] at one row or at eight, so that a formula serves both. Eight may be of eight pages.
+
+    Rows beyond the last read the last.
+    """
+    return tables[page, int(min(row, tables.shape[1] - 1)), column]
 
 
-@overload(row_entry, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[typeddict-unknown-key]
-def _(table, row, column):  # type: ignore[no-untyped-def]
-    if row == _lanes:
-        return lambda table, row, column: look_up(table, least(row, len(table) - 1), column)
-    return lambda table, row, column: np.float64(table[int(min(row, len(table) - 1)), column])
+@overload(table_entry, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[typeddict-unknown-key]
+def _(tables, page, row, column):  # type: ignore[no-untyped-def]
+    if row != _lanes:
+        return lambda tables, page, row, column: np.float64(tables[page, int(min(row, tables.shape[1] - 1)), column])
+
+    def eight(tables, page, row, column):  # type: ignore[no-untyped-def]
+        _, rows, columns = tables.shape
+        return take(tables, column, (rounded_down(least(most(row, 0.0), rows - 1)) + page * rows) * columns)
+
+    return eight
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

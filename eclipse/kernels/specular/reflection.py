@@ -8,7 +8,7 @@ from typing import Any
 
 from eclipse.kernels.geometry.world import Medium
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import row_entry
+from eclipse.kernels.simd.lanes import table_entry
 
 Pair = tuple[Any, Any]
 Jones = tuple[Pair, Pair, Pair, Pair]
@@ -31,7 +31,7 @@ def power(a: Pair) -> Any:
 def wall_columns(medium: Medium, material: int, cosine: Any, column: int) -> Pair:
     """Two neighbouring columns of the table at a cosine of incidence."""
     row = cosine * COSINES + 0.5
-    return row_entry(medium.walls[material], row, column), row_entry(medium.walls[material], row, column + 1)
+    return table_entry(medium.walls, material, row, column), table_entry(medium.walls, material, row, column + 1)
 
 
 @inline

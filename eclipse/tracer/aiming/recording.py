@@ -13,12 +13,13 @@ from eclipse.runtime.workers import groups_by, joined, made_once, spans
 from eclipse.tracer.aiming.departures import Departures, direction_of, wedge_of
 from eclipse.tracer.effects.corners import CornerTracer, Generation
 from eclipse.tracer.effects.fans import landed
-from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable
+from eclipse.tracer.effects.guiding import light_places
+from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, strips_of
 from eclipse.tracer.effects.thresholds import threshold_for_map
 from eclipse.tracer.maps.corners import levels_so_far
 from eclipse.tracer.maps.layers import LayerCollector
 from eclipse.tracer.maps.receivers import Receivers
-from eclipse.tracer.maps.scattering import light_places, map_steps
+from eclipse.tracer.maps.scattering import map_steps
 from eclipse.tracer.site import Site
 
 _DIRECTIONS_AT_ONCE = 32
@@ -55,9 +56,11 @@ class Recorder(LayerCollector):
         emitters["seed"] ^= directions.astype(np.uint64) << np.uint64(32)
         steps = site.tuning.aiming_effort * map_steps(site, count)
         rays, groups = DiffuseRays(site, emitters, steps), list(groups_by(directions))
-        light = partial(light_places, rays, rays.limits, self.receivers.neighbourhoods(site))
+        light = partial(light_places, strips_of(site, self.receivers.neighbourhoods(site)))
         for first, last in spans(len(groups), _DIRECTIONS_AT_ONCE):
-            lit = site.workers.map(lambda group: light(rays.batches(rays.limits, group[1])), groups[first:last])
+            lit = site.workers.map(
+                lambda group: light(rays.batches(rays.limits, rays.of(group[1]))), groups[first:last]
+            )
             for (direction, _), gains in zip(groups[first:last], lit, strict=True):
                 self.scattered.add(gains, direction)
 

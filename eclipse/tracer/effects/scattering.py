@@ -1,38 +1,41 @@
 """Drives diffuse scattering: gathers the tubes' hits into emitters, and shares out the rays that leave them."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from eclipse.kernels.scattering.emitters import EMITTER, add_hits, take_means
-from eclipse.kernels.scattering.landings import Strips
-from eclipse.kernels.scattering.rays import (
-    LANDING,
+from eclipse.kernels.scattering.launches import deal_rays, emitter_table
+from eclipse.kernels.scattering.rays import trace_diffuse
+from eclipse.kernels.scattering.runs import (
+    AT_ONCE,
+    FIRST,
+    LANDING_ROWS,
     LANDINGS,
-    LOTS,
+    LAST,
+    LIST_ROWS,
     POSITION,
-    RUN,
-    STEPS,
+    RUN_ROWS,
+    RUNS,
     DiffuseBuffers,
     DiffuseLimits,
-    trace_diffuse,
 )
+from eclipse.kernels.scattering.strips import Strips
 from eclipse.kernels.scattering.worth import PRICELESS
+from eclipse.kernels.simd.tables import ROOM, new_table, rows_in
 from eclipse.runtime import profiling
-from eclipse.runtime.workers import deal
 from eclipse.tracer.effects.smoothing import Neighbourhoods
 from eclipse.tracer.prepared.shelter import are_covered
 from eclipse.tracer.prepared.skyline import usual_roof_height
 from eclipse.tracer.site import Site
 
-Result = TypeVar("Result")
-
 _TRIAL_RAYS = 1000
 _PROBES_A_STEP = 20.0  # a ray lights a row of so many in the time of a step
 _THINNINGS = (1.0, 4.0, 16.0)
-_RECORDS = 1 << 12  # runs, landings and emitters in memory at a time
+_FIRST_BATCH = 128  # rays
+_spare_buffers: list[DiffuseBuffers] = []
 
 
 class EmitterTable:
@@ -43,7 +46,7 @@ class EmitterTable:
         self._sums, self._slots = np.zeros(0, EMITTER), np.zeros(0, np.int32)
 
     def add(self, hits: np.ndarray) -> np.ndarray:
-        """Add some hits. Returns the tile (emitter * 8 + lane) and the power [hit, 2] of each."""
+        """Add some hits. Returns the emitter and the power [hit, 2] of each."""
         if self.count + len(hits) > len(self._sums):
             size = 2 ** math.ceil(math.log2(self.count + len(hits)))
             sums, self._slots = np.zeros(size, EMITTER), np.full(2 * size, -1, np.int32)
@@ -58,30 +61,38 @@ class EmitterTable:
     def finish(self) -> np.ndarray:
         """The emitters. No more hits may be added."""
         emitters = self._sums[: self.count]
-        take_means(self.site.source, emitters)
+        take_means(emitters)
         if self.site.scatters_in_rooms:  # the skyline knows no ceilings
-            top = np.where(emitters["vertical"] + emitters["horizontal"] > 0, emitters["z"], -np.inf).max(axis=1)
-            places = np.column_stack([emitters["x"], emitters["y"], top]) + 0.03 * emitters["normal"]
+            places = np.column_stack([emitters[axis] for axis in "xyz"]) + self.site.source + 0.03 * emitters["normal"]
             covered = are_covered(self.site.scene, places)
             emitters["vertical"][covered] = emitters["horizontal"][covered] = 0
         return emitters
 
 
 def strips_of(site: Site, places: Neighbourhoods) -> Strips:
-    return Strips(places.targets.buckets, places.lanes, site.tuning.strip_width * site.probe_spacing)
+    buckets = places.targets.buckets
+    buckets = buckets._replace(
+        x=buckets.x - site.source[0], y=buckets.y - site.source[1], starts=buckets.starts.astype(np.float32)
+    )
+    return Strips(buckets, places.lanes, _strip(site))
+
+
+def _strip(site: Site) -> float:
+    return site.tuning.strip_width * site.probe_spacing
 
 
 class DiffuseRays:
     """The rays from some `emitters` that would take about so many `steps` from edge to edge, if all counted in full."""
 
     def __init__(self, site: Site, emitters: np.ndarray, steps: float) -> None:
-        self.site, self.emitters = site, emitters
+        self.site, self._emitters, self._table = site, emitters, np.empty((len(emitters), 16), np.float32)
+        emitter_table(site.world, _limits(site, 1.0), emitters, self._table)
         self._order, shares = np.lexsort((emitters["x"], emitters["y"] // 24)), _shares(site, emitters)
         self.limits, cost = self._affordable_limits(shares)
         steps *= site.tuning.cluttered_share if site.is_cluttered else 1.0
         count = 2 ** (round(4 * math.log2(steps / cost)) / 4)  # rounded, so that a slight change keeps the rays
         profiling.count("scattering", emitters=len(emitters), rays=round(count))
-        self._rays = np.minimum(shares * count, site.tuning.most_rays)
+        self._wanted = np.minimum(shares * count, site.tuning.most_rays)
 
     def _affordable_limits(self, shares: np.ndarray) -> tuple[DiffuseLimits, float]:
         """The limits, and the steps that a ray then takes with all its branches, as a few rays show.
@@ -98,43 +109,62 @@ class DiffuseRays:
     def _trial_cost(self, limits: DiffuseLimits, shares: np.ndarray, most_steps: float) -> float:
         """A ray's work in steps; inf as soon as the trial shows that it walks more than `most_steps`."""
         steps, landings, metres = 0, 0, 0.0
-        for out in self._batches(limits, shares * _TRIAL_RAYS, self._order):
-            landed = out.landings[: out.counts[LANDINGS]]
-            steps, landings = steps + out.counts[STEPS], landings + len(landed)
-            metres += float((landed["end"] - landed["start"]).sum())
+        for out in self.batches(limits, deal_rays(self._emitters, shares * _TRIAL_RAYS, self._order, 0)):
+            landed = rows_in(out.landings)[:, : out.counts[LANDINGS]]
+            steps, landings = steps + out.counts[RUNS], landings + out.counts[LANDINGS]
+            metres += float((landed[LAST] - landed[FIRST]).sum())
             if steps > most_steps * _TRIAL_RAYS:
                 return math.inf
         leafy = bool(self.site.scene.foliage)  # a landing then looks back along its ray, which costs about a step
         lighting = metres / (_PROBES_A_STEP * self.site.probe_spacing)  # which is all the work on open ground
         return max(steps + leafy * landings, lighting, _TRIAL_RAYS) / _TRIAL_RAYS
 
-    def follow(
-        self, limits: DiffuseLimits, chunks: int, use: Callable[[Iterator[DiffuseBuffers]], Result]
-    ) -> list[Result]:
-        """Trace them in chunks. `use` gets each chunk's buffers as they fill."""
-        return self.site.workers.map(
-            lambda chunk: use(self.batches(limits, self._order[chunk])), deal(len(self._order), chunks)
-        )
+    def of(self, chosen: np.ndarray) -> np.ndarray:
+        """The rays of some emitters."""
+        return deal_rays(self._emitters, self._wanted, chosen, 0)
 
-    def batches(self, limits: DiffuseLimits, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
-        """Trace the rays of some emitters. The buffers are filled again for each batch."""
-        return self._batches(limits, self._rays, chosen)
+    def pilot(self, share: float, salt: int) -> np.ndarray:
+        """Other rays, which stand for as much as all but are only a `share` as many."""
+        return deal_rays(self._emitters, self._wanted * share, self._order, salt)
 
-    def _batches(self, limits: DiffuseLimits, rays: np.ndarray, chosen: np.ndarray) -> Iterator[DiffuseBuffers]:
-        runs, landings, lit = (np.empty(_RECORDS, kind) for kind in (RUN, LANDING, EMITTER))
-        out = DiffuseBuffers(runs, landings, lit, np.zeros(STEPS + 1, np.int64))
-        while out.counts[POSITION] < len(chosen):
-            trace_diffuse(self.site.world, self.site.skyline, limits, self.emitters, rays, chosen, out)
-            profiling.count("scattering", steps=out.counts[STEPS], landings=out.counts[LANDINGS])
-            yield out
+    def chunks(self, count: int) -> list[np.ndarray]:
+        """The emitters, by parts of the scene that have about as many rays each."""
+        ends = np.cumsum(self._wanted[self._order])
+        return np.split(self._order, np.unique(np.searchsorted(ends, np.arange(1, count) * (ends[-1:].sum() / count))))
+
+    def batches(self, limits: DiffuseLimits, rays: np.ndarray) -> Iterator[DiffuseBuffers]:
+        """Trace some rays. The buffers are filled again for each batch."""
+        site = self.site
+        with _buffers() as out:
+            while out.counts[POSITION] < len(rays):
+                trace_diffuse(site.world, site.skyline, limits, self._table, rays, out)
+                profiling.count("scattering", steps=out.counts[RUNS], landings=out.counts[LANDINGS])
+                yield out
+
+
+@contextmanager
+def _buffers() -> Iterator[DiffuseBuffers]:
+    """They are kept for the next rays, since fresh memory is slow to touch."""
+    try:
+        out = _spare_buffers.pop()
+    except IndexError:
+        runs, landings, lists = map(new_table, (RUN_ROWS, LANDING_ROWS, LIST_ROWS))
+        out = DiffuseBuffers(runs, np.zeros(ROOM, np.int32), landings, lists, np.zeros(LANDINGS + 1, np.int64))
+    out.counts[:], out.counts[AT_ONCE] = 0, _FIRST_BATCH
+    try:
+        yield out
+    finally:
+        _spare_buffers.append(out)
 
 
 def _limits(site: Site, thinning: float) -> DiffuseLimits:
     tuning = site.tuning
     stride = max(tuning.ground_stride, site.world.relief.step, site.probe_spacing)
     branching = tuning.roulette * thinning, tuning.rescatter / thinning**0.75
-    sampling = *branching, tuning.aim_margin, stride, PRICELESS, (0, LOTS)
-    return DiffuseLimits(site.receivers, site.heights[1], site.domain, site.settings.max_interactions, *sampling)
+    sampling = _strip(site), *branching, tuning.aim_margin, stride, PRICELESS
+    return DiffuseLimits(
+        site.source, site.receivers, site.heights[1], site.domain, site.settings.max_interactions, *sampling
+    )
 
 
 def _shares(site: Site, emitters: np.ndarray) -> np.ndarray:
@@ -143,13 +173,9 @@ def _shares(site: Site, emitters: np.ndarray) -> np.ndarray:
     That is about the root of an emitter's power over the level round it, which falls with the distance squared. What
     stands over the roofs is seen from afar, and lights the darkest streets, so it gets more.
     """
-    x, y = emitters["x"], emitters["y"]
-    ground = site.scene.ground_height(x, y)
-    over_roofs = np.clip(
-        emitters["z"] - (ground + usual_roof_height(site.scene, site.domain)).astype(np.float32)[:, None], -10, 36
-    )
-    power = emitters["vertical"] + emitters["horizontal"]
-    weighted = (power * np.exp(over_roofs * np.float32(2 / site.tuning.tower_scale))).sum(axis=1, dtype=float)
-    distance = np.sqrt((x - site.source[0]) ** 2 + (y - site.source[1]) ** 2 + (ground - site.source[2]) ** 2)
-    wanted = np.sqrt(weighted) * (distance + 20) * np.where(emitters["normal"][:, 2] > 0.97, 0.3, 1.0)
+    x, y, (east, north, height) = emitters["x"], emitters["y"], site.source
+    ground = site.scene.ground_height(x + east, y + north) - height
+    over_roofs = np.clip(emitters["z"] - ground - usual_roof_height(site.scene, site.domain), -10, 36)
+    wanted = np.sqrt(emitters["vertical"] + emitters["horizontal"]) * np.exp(over_roofs / site.tuning.tower_scale)
+    wanted *= (np.sqrt(x * x + y * y + ground * ground) + 20) * np.where(emitters["normal"][:, 2] > 0.97, 0.3, 1.0)
     return wanted / max(wanted.sum(), 1e-300)

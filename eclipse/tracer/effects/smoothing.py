@@ -57,7 +57,11 @@ def smoothed(site: Site, points: np.ndarray, neighbours: np.ndarray, gains: np.n
     means = np.empty(len(neighbours), np.float32)
     weights = np.exp(-0.5 * (OFFSETS**2).sum(axis=1) / site.tuning.smoothing_width**2)
     mean_of_neighbours(gains.astype(np.float32), neighbours, weights, means)
-    squared = sum((points[:, axis] - site.source[axis]) ** 2 for axis in range(3))
-    shadow_db = -10 * np.log10(means * squared * (4 * np.pi / site.world.medium.wavelength) ** 2 + 1e-30)
+    shadow_db = -10 * np.log10(means / free_space_gain(site, points) + 1e-30)
     own = gains[: len(means)]
     return own + np.interp(shadow_db, site.tuning.smoothed_shadows, (0, 1)) * (means - own)
+
+
+def free_space_gain(site: Site, points: np.ndarray) -> np.ndarray:
+    squared = sum((points[:, axis] - site.source[axis]) ** 2 for axis in range(3))
+    return (site.world.medium.wavelength / (4 * np.pi)) ** 2 / np.maximum(squared, 1e-6)

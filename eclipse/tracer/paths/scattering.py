@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from eclipse.kernels.geometry.targets import Targets
-from eclipse.kernels.paths.search import FIND, find_at_landings, trace_back
+from eclipse.kernels.paths.diffuse import find_at_landings, trace_back
+from eclipse.kernels.paths.search import FIND
 from eclipse.kernels.paths.shapes import Shapes, shape_scattered
-from eclipse.kernels.scattering.rays import DiffuseBuffers
+from eclipse.kernels.scattering.runs import DiffuseBuffers
+from eclipse.kernels.scattering.strips import scratch_for
 from eclipse.kernels.specular.tube_outputs import HIT
 from eclipse.runtime.workers import joined
+from eclipse.tracer.effects.guiding import guided_limits
 from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, strips_of
 from eclipse.tracer.effects.shapes import append, blank_shapes, end_at, order_of, shapes_at
 from eclipse.tracer.effects.smoothing import Neighbourhoods, around_points, smoothed
@@ -36,7 +39,7 @@ class ScatteredRoutes:
     def to(self, targets: Targets) -> RouteTable:
         site, count = self.site, self.site.tuning.scattered_paths
         places = around_points(site, targets.points)
-        finds, tiles, tails, totals = _search(site, self.table.finish(), places)
+        finds, tiles, tails, totals = _search(site, self.table.finish(), targets.points, places)
         totals = smoothed(site, targets.points, places.neighbours, totals)
         drawn, target = _offers(finds["target"], places.neighbours, count)
         offered = _topped_up(finds["gain"][drawn], target, finds["target"][drawn] != target, totals)
@@ -94,28 +97,30 @@ def _topped_up(gains: np.ndarray, target: np.ndarray, borrowed: np.ndarray, tota
 
 
 def _search(
-    site: Site, emitters: np.ndarray, places: Neighbourhoods
+    site: Site, emitters: np.ndarray, points: np.ndarray, places: Neighbourhoods
 ) -> tuple[np.ndarray, np.ndarray, Shapes, np.ndarray]:
     """Some finds, the first tile of each, its interactions after that from the last back, and each receiver's total."""
     rays, strips = DiffuseRays(site, emitters, site.tuning.list_steps), strips_of(site, places)
-    limits = rays.limits
+    limits = guided_limits(rays, points, places, 0.0, site.tuning.faint_ray, 1.0)  # faint paths make the late echoes
+    names = emitters["name"].copy()
     keep = np.full(len(places.targets.points), 0.5)  # neighbours only lend a few paths to a receiver that lacks some
     keep[: len(places.neighbours)] = site.tuning.scattered_paths / _CHUNKS
 
     def search(batches: Iterator[DiffuseBuffers]) -> tuple[list[tuple], np.ndarray]:
         found, totals, finds = [], np.zeros(len(places.targets.points)), np.empty(4096, FIND)
+        scratch = scratch_for(strips)
         for out in batches:
             before = totals.copy()
             while (
-                count := find_at_landings(site.world, site.skyline, limits, strips, emitters, out, keep, totals, finds)
+                count := find_at_landings(site.world, site.skyline, strips, names, out, scratch, keep, totals, finds)
             ) > len(finds):
                 finds, totals = np.empty(2 * count, FIND), before.copy()
             tails, tiles = blank_shapes(site, count), np.empty(count, np.int64)
-            trace_back(site.skyline, emitters, out, finds[:count], tails, tiles)
+            trace_back(site.skyline, site.source, out, finds[:count], tails, tiles)
             found.append((finds[:count].copy(), tiles, *tails))
         return found, totals
 
-    chunks = rays.follow(limits, _CHUNKS, search)
+    chunks = site.workers.map(lambda own: search(rays.batches(limits, rays.of(own))), rays.chunks(_CHUNKS))
     none = np.empty(0, FIND), np.empty(0, np.int64), *blank_shapes(site, 0)
     finds, tiles, *tails = map(np.concatenate, zip(none, *(part for found, _ in chunks for part in found), strict=True))
     return finds, tiles, Shapes(*tails), np.sum([totals for _, totals in chunks], axis=0)

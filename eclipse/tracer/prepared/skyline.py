@@ -85,7 +85,9 @@ def _edges(scene: Scene) -> np.ndarray:
     edges = np.empty(len(lines), EDGE)
     while (count := find_edges(bvh, is_ground, lines, edges)) > len(edges):
         edges = np.empty(count, EDGE)
-    return _with_floating_walls(scene, edges[:count].copy())
+    edges = edges[:count].copy()
+    edges["material"] = np.where(edges["wall"] == MISS, MISS, surfaces_of(scene)["material"][edges["wall"]])
+    return _with_floating_walls(scene, edges)
 
 
 def _with_floating_walls(scene: Scene, edges: np.ndarray) -> np.ndarray:
