@@ -58,7 +58,7 @@ _WITH_LESS_MEMORY = {
 
 
 def main() -> None:
-    gc.set_threshold(1000, 10, 200)  # fewer full sweeps: importing Numba and Matplotlib makes many lasting objects
+    gc.set_threshold(50_000, 50, 4)  # few sweeps: imports make many lasting objects, and tracing makes no cycles
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # its idle threads spin for 2**28 cycles, on our cores
     status = execute(sys.argv[1:], abandon=_abandon)
     if status == INTERRUPTED:

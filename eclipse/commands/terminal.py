@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 from eclipse.io.text import printable
@@ -75,7 +74,10 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
             bar.update(task, completed=done, total=total if total > 1 else None)
             bar.update(compiling, visible=False)
 
-        with announce_compiling(lambda done, total: bar.update(compiling, completed=done, total=total, visible=True)):
+        def compiled(done: int, total: int) -> None:
+            bar.update(compiling, completed=done, total=total, visible=done < total)
+
+        with announce_compiling(compiled):
             yield progress
 
 
@@ -98,29 +100,16 @@ _announced = threading.Lock()
 def announce_compiling(progress: Callable[[int, int], None] = lambda done, total: None) -> Iterator[None]:
     """Say so, once a process, when Numba starts to compile; loading from its cache is silent.
 
-    `progress` gets the number of functions that are compiled, and of those that the run may need.
+    `progress` gets the number of kernels that are ready, and of those that the run may need.
     """
     from numba.core import event
 
-    compiled: set[Any] = set()
+    from eclipse.kernels.compiler.progress import Tally
 
-    class Announcer(event.Listener):
-        def on_start(self, compilation: event.Event) -> None:
-            function = compilation.data["dispatcher"].py_func
-            if function.__module__.startswith("eclipse.") and _announced.acquire(blocking=False):
-                note("Compiling kernels for this machine. This happens once; later runs start at once.")
+    def report(done: int, total: int) -> None:
+        if _announced.acquire(blocking=False):
+            note("Compiling kernels for this machine. This happens once; later runs start at once.")
+        progress(done, total)
 
-        def on_end(self, compilation: event.Event) -> None:
-            compiled.add(compilation.data["dispatcher"].py_func)
-            declared = _declared_kernels(len(sys.modules))
-            progress(len(compiled & declared), len(declared))
-
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", Tally(report)):
         yield
-
-
-@lru_cache(maxsize=1)
-def _declared_kernels(module_count: int) -> set[Any]:
-    """They are looked for again only after an import."""
-    modules = [module for name, module in list(sys.modules.items()) if name.startswith("eclipse.kernels.")]
-    return {value.py_func for module in modules for value in list(vars(module).values()) if hasattr(value, "py_func")}

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
 
-from eclipse.kernels.compiler.ahead import compile_listed
+from eclipse.kernels.compiler.ahead import compile_listed, is_kernel, name_of
 from eclipse.runtime.memory import available_memory
 from eclipse.runtime.workers import thread_count
 
@@ -29,12 +29,17 @@ def second_compiler(threads: int | None) -> Iterator[None]:
 class _Starter(event.Listener):
     def __init__(self, stack: ExitStack) -> None:
         self._stack, self._started = stack, threading.Lock()
+        self._second: subprocess.Popen | None = None
 
     def on_start(self, compilation: event.Event) -> None:
-        is_ours = compilation.data["dispatcher"].py_func.__module__.startswith("eclipse.")
-        if is_ours and self._started.acquire(blocking=False) and available_memory() > _LEAST_FREE_BYTES:
-            with suppress(OSError):
-                self._stack.callback(self._stack.enter_context(_start()).kill)
+        if not is_kernel(kernel := compilation.data["dispatcher"]):
+            return
+        with suppress(OSError, ValueError):  # it cannot start, or has ended
+            if self._started.acquire(blocking=False) and available_memory() > _LEAST_FREE_BYTES:
+                self._second = self._stack.enter_context(_start())
+                self._stack.callback(self._second.kill)
+            if self._second and self._second.stdin:
+                self._second.stdin.write(f"{name_of(kernel)}\n".encode())
 
     def on_end(self, compilation: event.Event) -> None:
         pass
@@ -44,6 +49,7 @@ def _start() -> subprocess.Popen:
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"import {__name__} as second; second.serve()"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        bufsize=0,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -51,12 +57,17 @@ def _start() -> subprocess.Popen:
 
 
 def serve() -> None:
-    def end_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)  # returns when the pipe closes, even if the parent is killed
+    """Standard input names each kernel that the parent begins, which this process then leaves to it."""
+    taken: set[str] = set()
+
+    def follow_parent() -> None:
+        for line in sys.stdin:  # ends when the pipe closes, even if the parent is killed
+            taken.add(line.strip())
         os._exit(0)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=follow_parent, daemon=True).start()
     if hasattr(os, "nice"):
         os.nice(5)  # the two repeat some work, so without an idle core this one should give way
-    gc.set_threshold(1000, 10, 200)  # fewer full sweeps, as in the command line
-    compile_listed()
+    gc.set_threshold(50_000, 50, 4)  # few sweeps, as in the command line
+    compile_listed(taken)
+    os._exit(0)  # a normal exit would wait for standard input, which that thread holds

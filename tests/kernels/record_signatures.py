@@ -10,6 +10,7 @@ from numba import types
 
 import eclipse
 from eclipse.kernels.compiler import ahead, store
+from eclipse.kernels.compiler.ahead import name_of
 
 
 def kernels_of_a_map():
@@ -31,10 +32,6 @@ def last_folders_first(called):
     folders = [function.__module__.split(".")[2] for function, _ in called]
     lateness = {name: np.median(np.flatnonzero(np.equal(folders, name))) for name in folders}
     return [called[index] for index in np.argsort([lateness[name] for name in folders], kind="stable")[::-1]]
-
-
-def name_of(thing):
-    return f"{thing.__module__.removeprefix('eclipse.')}.{thing.__name__}"
 
 
 def name_of_record(kind):

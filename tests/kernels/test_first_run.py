@@ -70,6 +70,21 @@ def test_a_kept_kernel_needs_no_compiler_and_can_still_be_called_from_new_code(t
     assert run_program(CALLER, tmp_path) == "5.0 False 5.0\n"
 
 
+def test_the_bar_counts_kernels_that_another_process_compiled_and_is_full_only_at_the_end(tmp_path):
+    program = """
+import numpy as np
+from eclipse.commands.terminal import announce_compiling
+from eclipse.kernels.compiler import progress
+from eclipse.kernels.geometry.world import spread_maximum
+from eclipse.tracer.prepared.bvh import build_bvh, build_tree
+progress.imported_kernels = lambda: {spread_maximum, build_tree}
+with announce_compiling(print):
+    spread_maximum(np.eye(3, dtype="f"), 0.5)
+"""
+    assert run_program(program, tmp_path) == "0 2\n1 2\n"
+    assert run_program(program + "    build_bvh(np.eye(3)[None], ground=0.0)", tmp_path) == "1 2\n2 2\n"
+
+
 def test_another_release_of_numba_goes_without_the_short_cuts(tmp_path):
     program = f"import numba; numba.__version__ = '0.99.0'{CALLER}"
     program += "print('eclipse.kernels.compiler.pipeline' in sys.modules)"

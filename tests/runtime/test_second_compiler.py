@@ -71,6 +71,15 @@ def test_it_ends_early_when_its_parent_is_killed(tmp_path):
     assert len(list(tmp_path.glob("*/*.nbc"))) < len(json.loads(SIGNATURES.read_text())["kernels"])
 
 
+def test_it_leaves_out_the_kernels_that_are_taken(tmp_path):
+    program = "import json; from eclipse.kernels.compiler import ahead\n"
+    program += "names = {name for name, _ in json.loads(ahead.SIGNATURES.read_text())['kernels']}\n"
+    program += "ahead.compile_listed({name for name in names if not name.endswith('spread_maximum')})"
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "ECLIPSE_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-B", "-c", program], env=environment, check=True)
+    assert [path.name.split("-")[0] for path in tmp_path.glob("*/*.nbc")] == ["world.spread_maximum"]
+
+
 def test_it_is_not_started_for_one_thread_or_without_anything_to_compile(tmp_path):
     for threads in (1, 2):
         run, children = start(tmp_path, threads)

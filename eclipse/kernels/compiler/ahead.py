@@ -4,7 +4,10 @@ An entry that is out of date only costs time. `tests/kernels/record_signatures.p
 """
 
 import json
+import sys
+from collections.abc import Container
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,15 +18,38 @@ import numpy as np
 SIGNATURES = Path(__file__).with_name("assets") / "signatures.json"
 
 
-def compile_listed() -> None:
-    """The list starts with the last stages of a map, so a process that traces one meets this in the middle."""
-    listed = json.loads(SIGNATURES.read_text(encoding="utf-8"))
-    for name, arguments in listed["kernels"]:
+def compile_listed(taken: Container[str]) -> None:
+    """All but those whose names are `taken` by the time of their turn.
+
+    The list starts with the last stages of a map, so a process that traces one meets this in the middle.
+    """
+    listed = _listed()
+    for name, arguments in (entry for entry in listed["kernels"] if entry[0] not in taken):
         with suppress(Exception):
             kernel = _find(name)
             if kernel.stats.cache_path is None:  # no other process could use it
                 return
             kernel.compile(tuple(numba_type(argument, listed["tuples"]) for argument in arguments))
+
+
+def imported_kernels() -> set[Any]:
+    """Those of the list whose modules are loaded, and so may be called."""
+    places = (f"eclipse.{name}".rpartition(".") for name, _ in _listed()["kernels"])
+    return {getattr(sys.modules.get(module), attribute, None) for module, _, attribute in places} - {None}
+
+
+def is_kernel(dispatcher: Any) -> bool:
+    """Rather than a helper, or a function of Numba's or of the user's."""
+    return dispatcher.__module__.startswith("eclipse.") and not dispatcher.targetoptions.get("no_cpython_wrapper")
+
+
+def name_of(thing: Any) -> str:
+    return f"{thing.__module__.removeprefix('eclipse.')}.{thing.__name__}"
+
+
+@cache
+def _listed() -> dict[str, Any]:
+    return json.loads(SIGNATURES.read_text(encoding="utf-8"))
 
 
 def numba_type(description: Any, tuples: dict[str, list]) -> Any:

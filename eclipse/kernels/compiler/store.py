@@ -29,6 +29,13 @@ def keep_in(folder: Path, kernel: Any) -> None:
             config.CACHE_DIR = previous
 
 
+def is_kept(kernel: Any) -> bool:
+    """Whether any process has saved code for it."""
+    with suppress(*_DAMAGE):
+        return isinstance(kernel._cache, _Cache) and bool(kernel._cache._cache_file._load_index())
+    return False
+
+
 class _CodeFirst(CompileResultCacheImpl):
     """Numba parses a kernel's bitcode only to list its names. It is needed only if a caller is compiled later."""
 
