@@ -29,7 +29,7 @@ from eclipse.runtime.jobs import Arrays, Progress, jobs_at_once, run_in_backgrou
 from eclipse.runtime.storage import PathLike
 from eclipse.runtime.workers import thread_count
 from eclipse.scene.rooms import bounds_of_rooms
-from eclipse.scene.scene import Scene
+from eclipse.scene.scene import Scene, trace_key
 from eclipse.tracer.maps.area import outdoor_cells
 
 _NOTABLE_SHARE = 0.5
@@ -162,7 +162,7 @@ def predict_frames(
 
 def _stream(run: _Run, cover: Coverage, poles: list[list[int]], output: PathLike, resume: bool, how: dict) -> None:
     """Write the maps to a file: those that it has already, and then each pole's as it is traced."""
-    inputs, jobs = _inputs(cover), jobs_of(cover.transmitters, poles)
+    inputs, jobs = _inputs(run.scene, cover), jobs_of(cover.transmitters, poles)
     digests = trace_digests(inputs)
     with checkpoint_for(output, inputs, resume) as checkpoint, coverage_writer(cover, output, digests) as write:
         for number in reused_poles(output, digests, poles, write):
@@ -261,9 +261,9 @@ def _site_maps(results: Iterable[tuple[int, Arrays]], poles: list[list[int]]) ->
             yield index, SiteMap(*window, arrays[f"{place}"], parts, arrays.get(f"{place} uncertainty"))
 
 
-def _inputs(cover: Coverage) -> dict[str, Any]:
+def _inputs(scene: Scene, cover: Coverage) -> dict[str, Any]:
     return {
-        "scene": cover.basemap.fingerprint,
+        "scene": trace_key(scene),
         "transmitters": describe_transmitters(cover.transmitters),
         "times": None if cover.times is None else cover.times.tolist(),
         "bounds": cover.grid.bounds,

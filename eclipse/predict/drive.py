@@ -26,7 +26,7 @@ from eclipse.runtime.cluster import check_reachable
 from eclipse.runtime.jobs import Arrays, Progress, run_in_background, run_jobs
 from eclipse.runtime.memory import require_memory
 from eclipse.runtime.storage import PathLike
-from eclipse.scene.scene import Scene
+from eclipse.scene.scene import Scene, trace_key
 from eclipse.tracer.prepared.shelter import are_covered, are_in_blocks
 
 MOST_SNAPSHOTS = 1_000_000
@@ -129,7 +129,7 @@ class Drive:
     def inputs(self) -> dict[str, Any]:
         """All that the channels depend on, for a checkpoint."""
         return {
-            "scene": self.scene.fingerprint,
+            "scene": trace_key(self.scene),
             "transmitter": describe_motion(self.transmitter, self.tx_track),
             "receivers": [describe_motion(*end) for end in self.receivers],
             "snapshots' times": self.times.tolist(),

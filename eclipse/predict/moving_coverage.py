@@ -18,7 +18,7 @@ from eclipse.results.settings import TraceSettings
 from eclipse.runtime.checkpoint import digest
 from eclipse.runtime.jobs import Progress
 from eclipse.runtime.storage import PathLike
-from eclipse.scene.scene import Scene
+from eclipse.scene.scene import Scene, trace_key
 from eclipse.version import __version__
 
 MOST_FRAMES = 100_000
@@ -51,7 +51,7 @@ def predict_moving_coverage(
     check_route(scene, track, "transmitter", through_buildings=through_buildings)
     times = frame_times(track, interval)
     area = [np.asarray(bounds).tolist(), height, mechanisms, repr(settings or TraceSettings())]
-    inputs = digest([__version__, scene.fingerprint, describe_motion(transmitter, track), interval, *area])
+    inputs = digest([__version__, trace_key(scene), describe_motion(transmitter, track), interval, *area])
     if resume:
         with suppress(InputError):  # there is no such result yet
             if (finished := load_moving_coverage(output)).frames.notes.get("inputs") == inputs:

@@ -225,7 +225,7 @@ class Scene:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that affects a trace."""
+        """A hash of the surfaces, their materials, the ground and the foliage."""
         digest = hashlib.sha256(repr((self.materials, self.crs)).encode())
         for array in (self.triangles, self.material_index, self.is_ground):
             digest.update(np.ascontiguousarray(array).data)
@@ -297,6 +297,14 @@ class Scene:
     def __repr__(self) -> str:
         ground = self.terrain or "free space"
         return f"<Scene: {len(self.triangles):,} triangles, {len(self.buildings):,} buildings, {ground}>"
+
+
+def trace_key(scene: Scene) -> str:
+    """Changes with all of a scene that affects a trace: also with what makes it solid, or sets its environment.
+
+    The fingerprint cannot take those in, since stored results and calibrations are compared by it.
+    """
+    return f"{scene.fingerprint} {bool(scene.buildings)} {scene.from_map}"
 
 
 def bounds_of(points: np.ndarray) -> tuple[float, float, float, float]:

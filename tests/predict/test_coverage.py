@@ -198,6 +198,19 @@ def test_version_2_files_open():
     assert eclipse.load_moving_coverage(FIXTURES / "moving-v2.h5").times.tolist() == [0, 0.5, 1]
 
 
+def test_a_mesh_takes_over_nothing_from_solid_buildings_of_the_same_triangles(tmp_path):
+    mesh, output = replace(CANYON, buildings=(), from_map=False), tmp_path / "out.h5"
+    options = {"settings": replace(SETTINGS, transmission=True), "sites": SITES[:2]}
+    assert mesh.fingerprint == CANYON.fingerprint
+    solid, expected = trace(output=output, **options), trace(scene=mesh, **options)
+    assert not np.array_equal(solid.path_gain_db, expected.path_gain_db)
+    assert np.array_equal(trace(scene=mesh, output=output, **options).path_gain_db, expected.path_gain_db)
+    with pytest.raises(KeyboardInterrupt):
+        trace(output=output, progress=stop_after(1), **options)
+    with pytest.raises(InputError, match="the scene changed"):
+        trace(scene=mesh, output=output, resume=True, **options)
+
+
 def test_running_again_traces_only_the_sites_that_changed(tmp_path, monkeypatch):
     traced, real, output = [], predict.trace_site, tmp_path / "out.h5"
     trace(output=output, mechanisms=True)

@@ -36,7 +36,7 @@ from eclipse.runtime.jobs import run_in_background
 from eclipse.runtime.memory import require_memory
 from eclipse.runtime.storage import PathLike
 from eclipse.runtime.workers import thread_count
-from eclipse.scene.scene import Scene
+from eclipse.scene.scene import Scene, trace_key
 from eclipse.tracer.maps.area import outdoor_cells
 
 _BYTES_PER_DEMAND_CELL = 80
@@ -187,7 +187,7 @@ def _kept_traces(task: Task, checkpoint: PathLike | None, resume: bool) -> Itera
 def _inputs(task: Task) -> dict[str, Any]:
     """All that a kept trace depends on, beside its own pole."""
     return {
-        "scene": task.scene.fingerprint,
+        "scene": trace_key(task.scene),
         "bounds": task.grid.bounds,
         "receiver height": task.grid.height,
         "demand": "#" + hashlib.sha256(task.weights.tobytes()).hexdigest()[:32],
