@@ -39,6 +39,7 @@ def drawing(path, lines, units=4, scale=1000, **options):
         ({"Material": "Brick", "Thickness (mm)": 240}, {"Material": "itu_plasterboard", "Thickness (mm)": None}),
         ({"material": "masonry", "thickness": "24 cm", "height": "3,0"}, {"material": "plasterboard", "thickness": 0}),
         ({"layer": "WALL_BRICK_240mm"}, {"layer": "wall-plasterboard"}),
+        ({"layer": "wall brick 0,24 m"}, {"layer": "wall plasterboard 2,5cm"}),
     ],
 )
 def test_lines_in_geojson(tmp_path, outer, inner):
@@ -53,6 +54,26 @@ def test_bare_lines_get_stated_defaults_and_roads_are_no_plan(tmp_path):
     assert ("wood", 0.04) in areas(eclipse.load_scene(tmp_path / "a.json", material="wood"))
     with pytest.raises(InputError, match="no polygons"):
         eclipse.load_scene(geojson(tmp_path / "b.json", (SHELL, {"highway": "service"})))
+
+
+@pytest.mark.parametrize("kind", ["IfcDoor", "Tu\u0308r"])
+def test_other_spellings_of_a_door(tmp_path, kind):
+    door = shapely.LineString([(2, 0), (3, 0)])
+    path = geojson(tmp_path / "a.json", (SHELL, {"kind": "wall"}), (door, {"kind": kind}))
+    assert areas(eclipse.load_scene(path))["wood", 0.04] == pytest.approx(2.1)
+
+
+@pytest.mark.parametrize(
+    ("properties", "message"),
+    [
+        ({"kind": "stairs"}, "unknown kinds, taken as walls: stairs"),
+        ({"level_id": 1}, "columns that were not understood: level_id"),
+        ({"kind": "wall, level -1"}, "lines in basements, left out: 1"),
+    ],
+)
+def test_what_does_not_become_a_wall_as_drawn_is_said(tmp_path, properties, message):
+    with pytest.warns(EclipseWarning, match=message):
+        eclipse.load_scene(geojson(tmp_path / "a.json", (SHELL, {"kind": "wall"}), (PARTITION, properties)))
 
 
 def test_storeys_and_their_options(tmp_path):

@@ -75,10 +75,9 @@ def strokes_of(layer: Layer, reading: Reading) -> list[Stroke]:
         meanings = {label: stated_by_name(label, reading) for label in set(labels)}
     if columns:
         reading.note("columns: " + ", ".join(f"{key}={header[own.place]}" for key, own in columns.items()))
-    if unknown := [name for name in header if re.search("(?i)thick|materi|h[eo]ight", name)]:
-        known = {header[column.place] for column in columns.values()}
-        if unknown := [name for name in unknown if name not in known]:
-            reading.warn(f"columns that were not understood: {listed(unknown)}; see docs/indoors.md for their names")
+    _warn_of_columns(header, columns, reading)
+    if "kind" in columns:
+        _warn_of_kinds(meanings, reading)
     strokes, material = [], cache(reading.required_material)
     for row in np.flatnonzero(usable).tolist():
         if (meaning := meanings.get(labels[row])) is None or meaning.kind == "note":
@@ -94,6 +93,18 @@ def strokes_of(layer: Layer, reading: Reading) -> list[Stroke]:
         strokes.append(meaning.over(own) if reading.options.walls else own.over(meaning))
     reading.warn_count("features left out as points, notes or without geometry", len(labels) - len(strokes))
     return strokes
+
+
+def _warn_of_columns(header: list[str], columns: dict[str, Column], reading: Reading) -> None:
+    hints = "thick|materi|h[eo]ight|hgt" + ("" if "storey" in columns else "|store?y|level|floor|lvl")
+    known = {header[column.place] for column in columns.values()}
+    if unknown := [name for name in header if re.search(hints, name, re.IGNORECASE) and name not in known]:
+        reading.warn(f"columns that were not understood: {listed(unknown)}; see docs/indoors.md for their names")
+
+
+def _warn_of_kinds(meanings: dict[str, Stroke], reading: Reading) -> None:
+    if unknown := sorted(label for label, own in meanings.items() if label and not (own.kind or own.material)):
+        reading.warn(f"unknown kinds, taken as walls: {listed(unknown)}; see docs/indoors.md for the kinds")
 
 
 def _columns(layer: Layer) -> dict[str, Column]:

@@ -2,6 +2,7 @@
 
 import fnmatch
 import re
+import unicodedata
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,15 +17,15 @@ DRAWING_UNITS = METRES | {"in": 0.0254, "dm": 0.1, "US ft": 1200 / 3937}
 
 _KINDS = {
     "note": r"patt\w*|hatch\w*|iden|anno\w*|text\w*|dim\w*|tags?|furn\w*|demo\w*|defpoints|grid|swing|symb\w*",
-    "door": r"doors?|t(ü|ue)r(en)?|portes?|puertas?",
-    "window": r"windows?|glaz\w*|fenster|fen[eê]tres?|ventanas?",
+    "door": r"(ifc)?doors?|t(ü|ue)r(en)?|portes?|puertas?",
+    "window": r"(ifc)?windows?|glaz\w*|fenster|fen[eê]tres?|ventanas?",
     "opening": r"openings?|doorways?",
     "wall": r"\w*walls?|partitions?|fa[cç]ades?|\w*w(a|ä|ae)nde?|murs?|cloisons?|muros?|pared(es)?",
     "room": r"rooms?|corridors?|units?",
     "floor": r"floors?|slabs?|outlines?|footprints?",
 }
-_STOREY = re.compile(r"(?<![a-z])(?:level|storey|story|floor|l)[ _-]?(\d{1,3})(?![\d.]|\s*[cm]?m)")
-_THICKNESS = re.compile(r"(\d+(?:\.\d+)?) ?(mm|cm|m)(?![a-z])")
+_STOREY = re.compile(r"(?<![a-z])(?:level|storey|story|floor|l)(?: - |[ _-])?(-?\d{1,3})(?![\d.]|\s*[cm]?m)")
+_THICKNESS = re.compile(r"(0,\d+|\d+(?:\.\d+|,\d\d?)?) ?(mm|cm|m)(?![a-z])")
 _WORD = re.compile(r"[^\W\d_]+")
 
 
@@ -46,7 +47,7 @@ class Stroke(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def kind_in(label: str) -> str | None:
-    words = _WORD.findall(label.casefold())
+    words = _WORD.findall(unicodedata.normalize("NFC", label).casefold())
     return next((kind for kind, names in _KINDS.items() if any(re.fullmatch(names, word) for word in words)), None)
 
 
@@ -61,7 +62,7 @@ def stated_by_name(label: str, reading: Reading) -> Stroke:
         None,
         kind_in(label),
         material,
-        float(thickness[1]) * METRES[thickness[2]] if thickness else None,
+        float(thickness[1].replace(",", ".")) * METRES[thickness[2]] if thickness else None,
         storey=int(storey[1]) if storey else None,
     )
 
