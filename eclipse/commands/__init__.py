@@ -6,6 +6,7 @@ A command returns what it made, for `run_scenario`.
 import gc
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -58,13 +59,26 @@ _WITH_LESS_MEMORY = {
 
 
 def main() -> None:
-    gc.set_threshold(50_000, 50, 4)  # few sweeps: imports make many lasting objects, and tracing makes no cycles
+    _put_off_collecting()
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # its idle threads spin for 2**28 cycles, on our cores
     status = execute(sys.argv[1:], abandon=_abandon)
     if status == INTERRUPTED:
         _exit_at_once()
     gc.freeze()  # spares the exit a sweep through all of them
     sys.exit(status)
+
+
+def _put_off_collecting() -> None:
+    """The first seconds are imports, whose objects last. Later, a cycle that holds large arrays must not linger."""
+
+    def begin() -> None:
+        gc.freeze()
+        gc.set_threshold(1000, 10, 200)
+
+    gc.set_threshold(500_000)
+    timer = threading.Timer(3.0, begin)
+    timer.daemon = True
+    timer.start()
 
 
 def _abandon() -> None:

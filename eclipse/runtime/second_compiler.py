@@ -68,6 +68,6 @@ def serve() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     if hasattr(os, "nice"):
         os.nice(5)  # the two repeat some work, so without an idle core this one should give way
-    gc.set_threshold(50_000, 50, 4)  # few sweeps, as in the command line
+    gc.set_threshold(50_000, 50, 4)  # few sweeps: its garbage is small
     compile_listed(taken)
     os._exit(0)  # a normal exit would wait for standard input, which that thread holds
