@@ -104,12 +104,12 @@ def announce_compiling(progress: Callable[[int, int], None] = lambda done, total
     """
     from numba.core import event
 
-    from eclipse.kernels.compiler.progress import Tally
+    from eclipse.kernels.compiler.progress import KernelCounter
 
     def report(done: int, total: int) -> None:
         if _announced.acquire(blocking=False):
             note("Compiling kernels for this machine. This happens once; later runs start at once.")
         progress(done, total)
 
-    with event.install_listener("numba:compile", Tally(report)):
+    with event.install_listener("numba:compile", KernelCounter(report)):
         yield

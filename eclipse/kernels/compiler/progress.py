@@ -9,7 +9,7 @@ from eclipse.kernels.compiler.ahead import imported_kernels, is_kernel
 from eclipse.kernels.compiler.store import is_kept
 
 
-class Tally(event.Listener):
+class KernelCounter(event.Listener):
     """Listens to "numba:compile", and reports the kernels that are ready and those that the run may need.
 
     It counts those that another process compiles too, and reaches its total only when none is under way.
