@@ -30,7 +30,10 @@ def centre(cells: Cells, row: int, column: int) -> Vector:
 @kernel
 def mark_covered(triangles: np.ndarray, cells: Cells, covered: np.ndarray) -> None:
     """Set `covered` [rows, columns] where one of `triangles` [n, 3, 3], none of them upright, is overhead."""
-    highest = cells.z.max()
+    highest = -math.inf  # an array's own `max` takes longer to compile than all the rest
+    for row in range(cells.z.shape[0]):
+        for column in range(cells.z.shape[1]):
+            highest = max(highest, cells.z[row, column])
     for corners in triangles:
         a, b, c = vector(corners[0]), vector(corners[1]), vector(corners[2])
         normal = cross(minus(b, a), minus(c, a))
@@ -92,7 +95,7 @@ def mark_by_walls(walls: np.ndarray, cells: Cells, traced: np.ndarray, marks: np
         east, north = (end[0] - start[0]) / length, (end[1] - start[1]) / length
         first, last = clip_interval(0.0, length, start[0] - cells.x, east, -step, cells.columns * step)
         first, last = clip_interval(first, last, start[1] - cells.y, north, -step, cells.rows * step)
-        low, high = corners[:, 2].min(), corners[:, 2].max()
+        low, high = min(corners[0, 2], corners[1, 2], corners[2, 2]), max(corners[0, 2], corners[1, 2], corners[2, 2])
         for k in range(int((last - first) / step) + 2 if first <= last else 0):
             along = min(first + k * step, last)
             x, y = start[0] + along * east, start[1] + along * north

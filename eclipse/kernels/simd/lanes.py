@@ -246,12 +246,11 @@ def bit_count(typing: Any, bits: Any) -> Any:
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
-
-    @overload(function, jit_options={"forceinline": True})
-    def _(a, b):  # type: ignore[no-untyped-def]  # Numba wants the same signature as the lambda's
-        if _lanes in (a, b):
-            return lambda a, b: operation(a, b)
+    """Not as an overload, which would be compiled for each mix of types and options, and called for each use."""
+    extending.type_callable(function)(lambda typing: lambda a, b: _lanes if _lanes in (a, b) else None)
+    generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for kinds in (_LanesType, _LanesType), (_LanesType, types.Any), (types.Any, _LanesType):
+        extending.lower_builtin(function, *kinds)(generate)
 
 
 _define_operator(operator.add, "fadd")
