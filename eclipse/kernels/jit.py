@@ -29,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nsz", "arcp"},
 }
-_KERNEL_IMPORT = re.compile(r"from eclipse\.kernels\.([\w.]+) import")
+_KERNEL_IMPORT = re.compile(r"(?:from|import) eclipse\.kernels\.([\w.]+) (?:import|as)")
 
 
 def kernel(function: Function) -> Function:

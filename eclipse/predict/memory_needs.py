@@ -27,10 +27,10 @@ _NODE, _MOST_NODES = 40, 16e6  # of the rasters of the ground and the foliage, w
 _SQUARE_METRE, _MOST_SQUARE_METRES = 0.6, 2e8  # the buckets of edges and the thresholds of fans, which then coarsen
 _TUBES, _FANS = 20e6, 100e6  # their buffers; for fans, the copies of a wave's legs and arrivals
 _EDGE, _CORNER = 500, 1500  # for each upright triangle: its roof edge by azimuth; its corner's arrivals and fans
-_EMITTER, _GROWING = 420, 300  # in a table that can be half empty; and while that grows, or rays start
+_EMITTER, _GROWING = 230, 200  # in a table that can be half empty; and while that grows, or rays start
 _SCATTERER = 400
 _SECTOR, _SECTOR_CELL = 8e6, 60  # an antenna's table; its layers
-_THREAD, _THREAD_CELL = 8e6, 16
+_THREAD, _THREAD_CELL = 10e6, 16
 _SQUARE, _MOST_SQUARES = 50.0, 256  # metres; along a side of the census
 
 
@@ -40,7 +40,7 @@ class _Contents(NamedTuple):
     triangles: float
     upright: float  # triangles
     length: float  # of upright walls, in plan
-    tiled_area: float  # that has an emitter a tile; on an upright wall eight tiles share one
+    tiled_area: float  # that has an emitter a tile
     room_area: float  # of the surfaces that rays can pass
 
 
@@ -70,8 +70,7 @@ def _contents_of(scene: Scene) -> np.ndarray:
     area = np.minimum(area, 4 * _SQUARE**2) * ~scene.is_ground  # a larger one is ground, which counts by the plan
     directive = np.array([material.lobe > 0 for material in scene.materials], bool)[scene.material_index]
     copies = np.where(directive, 4, 1)  # a tile for each eighth of the half turn that it faces
-    tiled = area * np.where(upright, 1 / 8, 1)
-    return np.column_stack([copies, upright, copies * length, copies * tiled, area * ~scene.is_solid])
+    return np.column_stack([copies, upright, copies * length, copies * area, area * ~scene.is_solid])
 
 
 def scene_bytes(scene: Scene) -> float:

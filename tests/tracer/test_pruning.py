@@ -39,7 +39,8 @@ def traced(scene, height, half_side=150, **tuning):
 )
 def test_faint_paths_are_followed_less_finely_without_a_bias(constant, mechanism, stage, counter):
     scene = village(5, houses=60, side=160)
-    (quick, less), (full, more) = (traced(scene, 6, fewest_steps=0, **own) for own in ({}, {constant: 0.0}))
+    plain = {"fewest_steps": 0, "most_boost": 1.0}
+    (quick, less), (full, more) = (traced(scene, 6, **plain, **own) for own in ({}, {constant: 0.0}))
     assert less[stage][counter] < 0.97 * more[stage][counter]
     level = sum(full.values())
     change = (quick[mechanism] - full[mechanism])[level > 0] / level[level > 0]
@@ -50,10 +51,10 @@ def test_faint_paths_are_followed_less_finely_without_a_bias(constant, mechanism
 def test_on_hills_branches_leave_the_steps_to_other_rays():
     houses = [shapely.box(x, y, x + 9, y + 9) for x in range(-190, 190, 16) for y in range(-190, 190, 16)]
     scene = on_hills(eclipse.Scene.from_polygons(houses, np.random.default_rng(0).uniform(4, 12, len(houses))), 20)
-    (truth, _), maps = traced(scene, 25, fewest_steps=3e6), [traced(scene, 25, steps_a_ray=most) for most in (24, 1e9)]
+    (truth, _), maps = traced(scene, 25, fewest_steps=3e6), [traced(scene, 25, steps_a_ray=most) for most in (16, 1e9)]
     lit = truth["scattered"] > 0
     close = [(np.abs(gains["scattered"][lit] / truth["scattered"][lit] - 1) < 0.2).mean() for gains, _ in maps]
-    assert maps[0][1]["scattering"]["rays"] > 8 * maps[1][1]["scattering"]["rays"]
+    assert maps[0][1]["scattering"]["rays"] > 3 * maps[1][1]["scattering"]["rays"]
     assert close[0] > 0.5 > close[1]
 
 

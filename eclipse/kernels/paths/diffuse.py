@@ -2,13 +2,13 @@
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.bvh import MISS
 from eclipse.kernels.geometry.skyline import Skyline
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.paths.search import note
 from eclipse.kernels.paths.shapes import Shapes
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.runs import LANDINGS, DiffuseBuffers
 from eclipse.kernels.scattering.strips import Lit, Strips, light_pairs, pair_up
 from eclipse.kernels.simd.lanes import bits_at_most, lane, least, lowest_bit

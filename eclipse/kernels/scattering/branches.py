@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.bvh import MISS
 from eclipse.kernels.geometry.world import World, absorbs, is_hilly
 from eclipse.kernels.jit import helper, inline
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.launches import Tiles, headings_round, start_runs
 from eclipse.kernels.scattering.lobes import intensity
 from eclipse.kernels.scattering.runs import (
@@ -58,7 +58,7 @@ _STRIP_VARIANCE = 2.0  # square metres, of the piece of wall that a ray lights
 class _Ends(NamedTuple):
     """Of eight runs."""
 
-    bits: int  # those that exist
+    bits: int  # those that have a length, or meet an edge at once
     x: Lanes
     y: Lanes
     distance: Lanes
@@ -73,7 +73,7 @@ def _ends_of(world: World, limits: DiffuseLimits, runs: np.ndarray, at: int, las
     dx, dy = read(runs, row.EDGE_EAST, at), read(runs, row.EDGE_NORTH, at)
     skew = (dx * east + dy * north) / (dy * east - dx * north + 1e-20)
     ground = ground_under(world, limits, x, y) if is_hilly(world) else spread(world.bvh.ground)
-    bits = before(at, last) & ~bits_at_most(length, 0.0) | before(at, last) & bits_at_most(1e-12, dx * dx + dy * dy)
+    bits = before(at, last) & ~bits_at_most(length + dx * dx + dy * dy, 0.0)
     return _Ends(bits, x, y, read(runs, row.START, at) + most(length, 1e-3), skew, ground)
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.bvh import MISS
 from eclipse.kernels.geometry.skyline import TOUCHING, Skyline
 from eclipse.kernels.geometry.walks import ABOVE, cross_members, foot_of
 from eclipse.kernels.jit import helper, inline
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.launches import span_within
 from eclipse.kernels.scattering.runs import DiffuseBuffers
 from eclipse.kernels.simd.lanes import (
@@ -29,9 +29,9 @@ from eclipse.kernels.simd.lanes import (
 from eclipse.kernels.simd.tables import append, before, enter, entry, listed, pull, read, write
 from eclipse.kernels.simd.vectors import Vector, as_int
 
-# Lists of the runs that are still _WALKING, and how far each has _COME. Of those, the ones _TRIED against the members of
-# a _BUCKET, from whose corner they start at _X, _Y, and which they _LEAVE at some distance; the _NEAREST crossing there,
-# and its _MEMBER. Last, the runs that have _ENDED at an edge.
+# Lists of the runs that are still _WALKING, and how far each has _COME. Of those, the ones _TRIED against the members
+# of a _BUCKET, from whose corner they start at _X, _Y, and which they _LEAVE at some distance; the _NEAREST crossing
+# there, and its _MEMBER. Last, the runs that have _ENDED at an edge.
 _WALKING, _COME, _TRIED, _BUCKET, _X, _Y, _LEAVE, _NEAREST, _MEMBER, _ENDED = range(10)
 _MARGIN = TOUCHING / 3  # metres by which a walk runs on into the next bucket, so that rounding cannot hold it back
 

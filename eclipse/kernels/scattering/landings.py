@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.world import World, absorbs, gain_at_one_metre
 from eclipse.kernels.jit import helper, inline
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.runs import (
     LANDINGS,
     DiffuseBuffers,

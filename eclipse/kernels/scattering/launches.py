@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.bvh import MISS, cast
 from eclipse.kernels.geometry.height_bounds import distance_outside
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.lobes import lobes_of
 from eclipse.kernels.scattering.runs import DiffuseLimits
 from eclipse.kernels.simd.lanes import (
@@ -33,8 +33,8 @@ from eclipse.kernels.simd.tables import append, before, enter, entry, listed, re
 from eclipse.kernels.simd.vectors import GOLDEN, Vector, along, as_float, chance, dot, mix, put, vector
 
 # The columns of an `emitter_table`.
-_X, _Y, _Z, _NORMAL, _MIRROR, _MATERIAL, _VARIANCE, _VERTICAL, _HORIZONTAL, _INTERACTIONS = 0, 1, 2, 3, 6, *range(9, 14)
-_STRAY_ODDS, _UNDER_EAVES, _COLUMNS = 14, 15, 16
+_X, _Y, _NORMAL, _MIRROR = 0, 1, 3, 6
+_MATERIAL, _VARIANCE, _VERTICAL, _HORIZONTAL, _INTERACTIONS, _STRAY_ODDS, _UNDER_EAVES, _COLUMNS = range(9, 17)
 _EMITTER, _TURN, _SHARE, _SEED = range(4)  # the rows of a list of rays to launch
 # A ray leaves at a share `turn` of the way round its emitter, and stands for a `share` of all from there.
 RAY = np.dtype([(name, "f4") for name in ("emitter", "turn", "share", "seed")])

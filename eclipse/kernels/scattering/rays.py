@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.height_bounds import first_approach, may_land, tops_near
 from eclipse.kernels.geometry.skyline import Skyline
 from eclipse.kernels.geometry.world import World, absorbs, is_hilly
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.branches import branch, most_branches
 from eclipse.kernels.scattering.crossings import end_at_edges
 from eclipse.kernels.scattering.landings import weigh_landings

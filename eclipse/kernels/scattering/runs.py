@@ -20,14 +20,14 @@ from eclipse.kernels.simd.vectors import Vector, as_float
 # Rows that every run of a ray shares: the emitter's height, and the ray's first run.
 Z, ORIGIN = range(2)
 # Rows that only a reflection changes. The powers, by polarisation, are times the RADIANS that the ray stands for.
-# STRENGTH is the share that walls have left, as roulette sees it. The last wall was at the distance TURNED, behind DEPTH
-# metres of foliage.
+# STRENGTH is the share that walls have left, as roulette sees it. The last wall was at the distance TURNED, behind
+# DEPTH metres of foliage.
 EAST, NORTH, HIGH, VERTICAL, HORIZONTAL, RADIANS, STRENGTH, INTERACTIONS, TURNED, DEPTH = range(2, 12)
 # A run begins at X, Y and the distance START, at an edge that lies SKEW metres further on for each metre to the left.
 # Its window has the slopes from LOW to HIGH. Its PARENT is the run before, or -1.
 X, Y, START, SKEW, LOW, SEED, PARENT = range(12, 19)
-# Its end: the window begins at the height UNDER, and is of use up to the distance FAR. An edge at the height TOP runs along EDGE_EAST, EDGE_NORTH, over
-# a wall of a MATERIAL (or -1) that stands on the height FOOT.
+# Its walk: the window begins at the height UNDER, and is of use up to the distance FAR. After its LENGTH, an edge at
+# the height TOP runs along EDGE_EAST, EDGE_NORTH, over a wall of a MATERIAL (or -1) that stands on the height FOOT.
 LENGTH, UNDER, FAR, TOP, EDGE_EAST, EDGE_NORTH, MATERIAL, FOOT = range(19, 27)
 # Only a ray's first run has these, of its emitter: its index, or -1 if another ray lit it, and its size in square
 # metres. Its normal and mirror direction are given along the ray in plan, and upward.

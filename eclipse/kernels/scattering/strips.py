@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+import eclipse.kernels.scattering.runs as row
 from eclipse.kernels.geometry.targets import GROUND_Z, INDEX, Buckets, X, Y, Z, strip_along
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.scattering import runs as row
 from eclipse.kernels.scattering.landings import LEVEL
 from eclipse.kernels.scattering.lobes import Lobes, intensity
 from eclipse.kernels.scattering.runs import LANDINGS, DiffuseBuffers
@@ -96,7 +96,8 @@ def _list_rows(strips: Strips, out: DiffuseBuffers, landing: int, scratch: np.nd
 def _list_pairs(strips: Strips, out: DiffuseBuffers, listed: int, scratch: np.ndarray, count: int) -> int:
     """Add the receivers of a listed row that lie in its strip, between the edges at its ends. Returns the new count."""
     runs, landings, size, lanes = out.runs, out.landings, scratch.shape[1], strips.lanes
-    landing, at, last = int(scratch[_STRIP, listed]), int(scratch[_FROM, listed]), int(scratch[_TO, listed])
+    owner = scratch[_STRIP, np.uint64(listed)]
+    landing, at, last = int(owner), int(scratch[_FROM, np.uint64(listed)]), int(scratch[_TO, np.uint64(listed)])
     run = int(entry(landings, row.RUN, landing))
     west, south = spread(strips.buckets.x) - entry(runs, row.X, run), spread(strips.buckets.y) - entry(runs, row.Y, run)
     east, north, start = entry(runs, row.EAST, run), entry(runs, row.NORTH, run), entry(runs, row.START, run)
@@ -109,7 +110,7 @@ def _list_pairs(strips: Strips, out: DiffuseBuffers, listed: int, scratch: np.nd
         within = least(distance - entry(landings, row.FIRST, landing), entry(landings, row.LAST, landing) - distance)
         room = least(distance * _WIDEST, strips.half_width) - magnitude(aside)
         bits = before(at, last) & bits_at_most(1e-6, least(least(behind, ahead), least(within, room)))
-        store(scratch, _LANDING * size + count, spread(scratch[_STRIP, listed]))
+        store(scratch, _LANDING * size + count, spread(owner))
         store(scratch, _RECEIVER * size + count, packed(bits, counting() + at))
         store(scratch, _DISTANCE * size + count, packed(bits, distance))
         store(scratch, _ASIDE * size + count, packed(bits, aside))
@@ -126,7 +127,7 @@ def pair_up(strips: Strips, out: DiffuseBuffers, landing: int, scratch: np.ndarr
         rows, more = _list_rows(strips, out, landing, scratch, rows)
         landing, receivers = landing + 1, receivers + more
     for listed in range(rows):
-        pairs = _list_pairs(strips, out, np.uint64(listed), scratch, pairs)
+        pairs = _list_pairs(strips, out, listed, scratch, pairs)
     store(scratch, _LANDING * scratch.shape[1] + pairs, spread(np.inf))
     store(scratch, _RECEIVER * scratch.shape[1] + pairs, spread(0.0))
     return landing, pairs

@@ -57,7 +57,7 @@ def listed(table: np.ndarray, row: int, at: int, end: int) -> Lanes:
 
 
 @inline
-def entry(table: np.ndarray, row: int, column: int) -> np.float32:
+def entry(table: np.ndarray, row: int, column: int) -> float:
     return table[np.uint64(row * ROOM + column)]  # unsigned, which spares the check for a negative index
 
 

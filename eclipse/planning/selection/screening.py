@@ -28,7 +28,14 @@ _SWAP_ROUNDS = 3
 _SAMPLING_ERROR = 3e-3  # of the demand
 # In cells so large, these cost most of the time and move few cells across a threshold.
 _QUICK = replace(
-    DEFAULT, faint_tube=1e-2, steps_a_probe=6, fewest_steps=2e4, roof_tolerance=1, wall_advantage=1, faint_fan=0.1
+    DEFAULT,
+    faint_tube=1e-2,
+    steps_a_probe=6,
+    fewest_steps=2e4,
+    most_boost=1.0,
+    roof_tolerance=1,
+    wall_advantage=1,
+    faint_fan=0.1,
 )
 
 

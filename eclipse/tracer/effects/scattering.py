@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from eclipse.errors import ResourceError
 from eclipse.kernels.scattering.emitters import EMITTER, add_hits, take_means
 from eclipse.kernels.scattering.launches import deal_rays, emitter_table
 from eclipse.kernels.scattering.rays import trace_diffuse
@@ -34,6 +35,7 @@ from eclipse.tracer.site import Site
 _TRIAL_RAYS = 1000
 _PROBES_A_STEP = 20.0  # a ray lights a row of so many in the time of a step
 _THINNINGS = (1.0, 4.0, 16.0)
+_MOST_PLACES = 1 << 24  # the kernels count them in float32
 _FIRST_BATCH = 128  # rays
 _spare_buffers: list[DiffuseBuffers] = []
 
@@ -71,6 +73,8 @@ class EmitterTable:
 
 def strips_of(site: Site, places: Neighbourhoods) -> Strips:
     buckets = places.targets.buckets
+    if max(len(buckets.starts), places.lanes.shape[1]) > _MOST_PLACES:
+        raise ResourceError("one site covers too many cells for scattering; use larger cells, or set a range")
     buckets = buckets._replace(
         x=buckets.x - site.source[0], y=buckets.y - site.source[1], starts=buckets.starts.astype(np.float32)
     )
@@ -90,6 +94,7 @@ class DiffuseRays:
         self._order, shares = np.lexsort((emitters["x"], emitters["y"] // 24)), _shares(site, emitters)
         self.limits, cost = self._affordable_limits(shares)
         steps *= site.tuning.cluttered_share if site.is_cluttered else 1.0
+        steps *= site.tuning.thinned_effort if self.limits.roulette > site.tuning.roulette else 1.0
         count = 2 ** (round(4 * math.log2(steps / cost)) / 4)  # rounded, so that a slight change keeps the rays
         profiling.count("scattering", emitters=len(emitters), rays=round(count))
         self._wanted = np.minimum(shares * count, site.tuning.most_rays)
