@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.diffraction.knife_edge import SAME_EDGE, Knife, corner_gain
-from eclipse.kernels.diffraction.legs import launched_towards, leg_foliage, targets_in, window_of
+from eclipse.kernels.diffraction.legs import SPARE, launched_towards, leg_foliage, targets_in, window_of
 from eclipse.kernels.geometry.pattern import radiated
 from eclipse.kernels.geometry.skyline import TOUCHING, Skyline
 from eclipse.kernels.geometry.targets import Targets
@@ -89,9 +89,10 @@ def find_arrivals(
 
     `bundles` [bundle, 8] holds each leg's source as indices into `earlier`, or -1. The transmitter's has length 0.
     """
-    found, count, wavelength = np.empty(len(corners) + 1, np.int64), 0, world.medium.wavelength
+    found, count, wavelength = np.empty(len(corners) + SPARE, np.int32), 0, world.medium.wavelength
     for index, leg in enumerate(legs):
-        for target in found[: targets_in(skyline, leg, targets, 0.0, TOUCHING, found)]:
+        for k in range(targets_in(skyline, leg, targets, 0.0, TOUCHING, found)):
+            target = found[k]
             corner = corners[target]
             distance, east, north = launched_towards(leg, corner.x, corner.y)
             heading = (corner.x - leg.x) / distance, (corner.y - leg.y) / distance

@@ -12,12 +12,12 @@ import numpy as np
 
 from eclipse.kernels.diffraction.legs import leg_foliage, line_of, window_of
 from eclipse.kernels.geometry.bvh import MISS
-from eclipse.kernels.geometry.height_bounds import HeightBounds, may_land
+from eclipse.kernels.geometry.height_bounds import HeightBounds, first_approach, may_land
 from eclipse.kernels.geometry.skyline import Skyline
 from eclipse.kernels.geometry.walks import Crossing, Slope, foot_of, mirrored_line, next_edge, slant, start_walk
-from eclipse.kernels.geometry.world import Raster, World, ground_at, is_hilly, nearest_node
+from eclipse.kernels.geometry.world import Raster, World, ground_at, grounds_along, is_hilly, nearest_node
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.simd.lanes import stack_memory
+from eclipse.kernels.simd.lanes import WIDTH, bits_at_most, counting, lane, lowest_bit, most, running_most, stack_memory
 from eclipse.kernels.simd.vectors import Record, Vector, clamp, clip_interval
 from eclipse.kernels.specular.reflection import REFLECTION, wall_powers
 
@@ -32,7 +32,7 @@ FAN = np.dtype(
 
 _LONGEST_OVERLAP = 12.0  # widths by which a leg may reach past its axis's hit, along a wall that it grazes
 _FAR_LOOKS = 8  # places ahead at which a fan is held against the threshold, until it has met its first edge
-_COARSEST = 6.0
+_COARSEST, _COARSEST_LIGHT = 6.0, 4.0  # widths to which a faint fan may grow; one that lights receivers
 _UNBOUNDED = 1e9
 
 
@@ -47,7 +47,10 @@ class FanLimits(NamedTuple):
     tallest: float  # the height of the highest receiver over its ground
     stride: float  # the least between two looks at the ground
     threshold: Raster  # a fan ends where it brings less than this
-    sharp: float  # see `Tuning`
+    floor: float  # or than this
+    sharp: float  # see `Tuning.sharp_fan`
+    fine: float  # see `Tuning.fine_fan`
+    thinnest: float  # see `Tuning.thinnest_window`
 
 
 class _FanPart(NamedTuple):
@@ -60,50 +63,71 @@ class _FanPart(NamedTuple):
     far: float
 
 
+class _Growth(NamedTuple):
+    """How far the legs of a part have come. Finished ones fill their array from the front, and begun ones its end."""
+
+    count: int
+    waiting: int  # the index of the latest begun
+    split: float  # the distance from which the part's halves take over, or inf
+
+
 @helper
 def _next_crest(
     relief: Raster, limits: FanLimits, fan: Record, leg: Record, low: float, end: float
 ) -> tuple[float, float]:
-    """The distance (or inf) and height of the first rise of the ground that hides receivers from the window."""
-    stride, crest, top, steepest = max(relief.step, limits.stride), math.inf, 0.0, low
-    distance = leg.start + stride
-    while distance < end:
-        height = ground_at(relief, leg.x + distance * leg.east, leg.y + distance * leg.north) - fan.z
-        if height > steepest * (fan.length + distance) + 1e-3:
-            crest, top, steepest = distance, height, height / (fan.length + distance)
-        elif crest < math.inf and height + limits.height < steepest * (fan.length + distance):
-            return crest, top
-        distance += max(stride, 0.03 * distance)
+    """The distance (or inf) and slope of the first rise of the ground that hides receivers from the window."""
+    start, crest, steepest = leg.start + 0.0, math.inf, low
+    shortest = max(relief.step, limits.stride)
+    while start + shortest < end:
+        stride = max(shortest, 0.033 * start)
+        distance = (counting() + 1.0) * stride + start
+        scale = 1.0 / (distance + fan.length)
+        slope = (grounds_along(relief, line_of(leg), distance) - fan.z) * scale
+        horizon = most(running_most(slope), steepest)
+        hidden = bits_at_most(most(slope + scale * limits.height, low + 1e-6), horizon) & bits_at_most(distance, end)
+        top = lane(horizon, lowest_bit(hidden | 1 << WIDTH - 1))
+        rising = bits_at_most(top, slope)
+        if rising:
+            crest, steepest = lane(distance, lowest_bit(rising)) + 0.0, top + 0.0
+        if hidden:
+            return crest, steepest
+        start += WIDTH * stride
     return math.inf, 0.0
 
 
 @inline
-def _useful_stretch(limits: FanLimits, fan: Record, leg: Record, low: float, high: float) -> tuple[float, float]:
-    """The distances from the apex between which a window can hold receivers, or their images in the ground."""
+def _way_out(limits: FanLimits, fan: Record, leg: Record) -> float:
+    """The distance from the apex at which a leg leaves the scene."""
     box = limits.domain
     _, reach = clip_interval(0.0, fan.reach, leg.x, leg.east, box[0][0], box[1][0])
-    _, reach = clip_interval(0.0, reach, leg.y, leg.north, box[0][1], box[1][1])
-    landing, reach = clip_interval(0.0, reach, fan.z + low * fan.length, low, -math.inf, limits.highest)
+    return clip_interval(0.0, reach, leg.y, leg.north, box[0][1], box[1][1])[1]
+
+
+@inline
+def _useful_stretch(limits: FanLimits, fan: Record, low: float, high: float) -> tuple[float, float]:
+    """The distances from the apex between which a window can hold receivers, or their images in the ground."""
+    landing, reach = clip_interval(0.0, fan.reach, fan.z + low * fan.length, low, -math.inf, limits.highest)
     return clip_interval(landing, reach, fan.z + high * fan.length, high, limits.lowest, math.inf)
 
 
 @inline
-def _over_threshold(limits: FanLimits, fan: Record, leg: Record, distance: float) -> float:
-    threshold = nearest_node(limits.threshold, leg.x + distance * leg.east, leg.y + distance * leg.north)
-    needed = threshold * distance * (distance + fan.length)
-    return fan.strength * max(leg.vertical, leg.horizontal) / (needed + 1e-300)
+def _worth(limits: FanLimits, fan: Record, leg: Record, distance: float, reach: float) -> float:
+    """The most that a leg brings from here on, over the threshold: it may be faint in one street and light the next."""
+    least_needed = math.inf
+    for _ in range(0 if distance >= reach else _FAR_LOOKS if leg.behind == MISS else 2):
+        at = min(distance, reach)
+        threshold = nearest_node(limits.threshold, leg.x + at * leg.east, leg.y + at * leg.north)
+        least_needed = min(least_needed, max(threshold, limits.floor) * at * (at + fan.length))
+        distance = 1.5 * distance + 2.0 * limits.threshold.step
+    return min(fan.strength, 1e30) * max(leg.vertical, leg.horizontal) / (least_needed + 1e-300)
 
 
 @inline
-def _matters_beyond(limits: FanLimits, fan: Record, leg: Record, distance: float, reach: float, looks: int) -> bool:
-    """Whether a leg is worth following from here: it may be faint in a bright street and still light the next one."""
-    for _ in range(looks if distance < reach else 0):
-        if _over_threshold(limits, fan, leg, min(distance, reach)) > 1.0:
-            return True
-        if distance >= reach:
-            break
-        distance = 1.5 * distance + 2.0 * limits.threshold.step
-    return False
+def _coarseness(limits: FanLimits, fan: Record, leg: Record, worth: float) -> float:
+    """How many times its fan's width a leg may grow, which is more for one that brings little."""
+    if fan.length == 0.0:  # the transmitter's own fans only look for corners, and one that they miss is lost whole
+        return clamp(math.sqrt(limits.sharp / (max(leg.vertical, leg.horizontal) + 1e-30)), 1.0, _COARSEST)
+    return min(math.sqrt(limits.fine / worth), _COARSEST_LIGHT) if worth < limits.fine else 1.0
 
 
 @inline
@@ -126,7 +150,7 @@ def _reflect(world: World, edge: Record, leg: Record) -> None:
 def _begin(fan: Record, leg: Record, part: _FanPart) -> None:
     leg.x, leg.y, leg.east, leg.north = fan.x, fan.y, part.east, part.north
     leg.spread, leg.launch_east, leg.launch_north, leg.handed = part.spread, leg.east, leg.north, 1.0
-    leg.start, leg.near, leg.far = fan.skip, part.near, part.far
+    leg.start, leg.near = fan.skip, part.near
     leg.below[0], leg.below[1], leg.above[0], leg.above[1] = 1.0, -_UNBOUNDED, 1.0, _UNBOUNDED
     leg.vertical, leg.horizontal, leg.depth = 1.0, 1.0, 0.0
     leg.behind, leg.parent, leg.wall, leg.source, leg.bounces = MISS, MISS, MISS, fan.source, 0
@@ -140,113 +164,156 @@ def _advance(
     start = leg.start + (2e-3 if leg.behind == leg.wall else -2e-3)
     start, under = max(start, 1e-6), Slope(fan.z + low * fan.length, low)
     walk = start_walk(skyline.buckets, line_of(leg), start)
-    (hit, end, top), _ = next_edge(skyline, line_of(leg), walk, under, start, limit, leg.behind)
-    stopped = hit != MISS
+    met, _ = next_edge(skyline, line_of(leg), walk, under, start, limit, leg.behind)
     if is_hilly(world):
-        crest, crest_top = _next_crest(world.relief, limits, fan, leg, low, end)
-        if crest < end:
-            hit, end, top, stopped = MISS, crest, crest_top + fan.z, True
-    leg.ahead, leg.last = hit, end + _overlap(fan, skyline, leg, hit, end)
-    leg.first = leg.start - _overlap(fan, skyline, leg, leg.behind, leg.start) if leg.start > fan.skip else 0.0
-    leg.first = max(leg.first, leg.near - fan.width)
-    return stopped, Crossing(hit, end, top)
+        crest, slope = _next_crest(world.relief, limits, fan, leg, low, met.distance)
+        if crest < met.distance:
+            return True, Crossing(MISS, crest, fan.z + slope * (fan.length + crest))
+    return met.edge != MISS, met
 
 
 @inline
-def _continue(world: World, leg: Record, met: Crossing, after: Record) -> None:
-    """Start a leg where another has met an edge."""
-    after.x, after.y, after.east, after.north, after.spread = leg.x, leg.y, leg.east, leg.north, leg.spread
-    after.launch_east, after.launch_north, after.handed = leg.launch_east, leg.launch_north, leg.handed
-    after.start, after.near, after.far = met.distance, leg.near, leg.far
-    for k in range(2):
-        after.below[k], after.above[k] = leg.below[k], leg.above[k]
-    after.vertical, after.horizontal, after.depth = leg.vertical, leg.horizontal, leg_foliage(world, leg, met.distance)
-    after.behind, after.parent, after.wall = met.edge, leg.parent, leg.wall
-    after.source, after.bounces = leg.source, leg.bounces
-
-
-@inline
-def _pass_over(
-    world: World, limits: FanLimits, fan: Record, leg: Record, met: Crossing, ends: tuple[float, float], over: Record
-) -> bool:
-    """Begin the leg that goes on `over` the edge that one has `met`, if that is of use.
-
-    `ends` are the highest slope and the reach.
-    """
-    (high, reach), slope = ends, (met.z - fan.z) / (fan.length + met.distance)
-    if slope >= min(high, (limits.highest - fan.z) / (fan.length + (met.distance if slope > 0.0 else reach))):
+def _end_at(skyline: Skyline, fan: Record, leg: Record, met: Crossing) -> bool:
+    """Give a leg the stretch that can hold points. Returns whether any of that counts."""
+    leg.ahead, leg.last = met.edge, met.distance + _overlap(fan, skyline, leg, met.edge, met.distance)
+    leg.first = leg.near - fan.width
+    if leg.first > leg.last:
         return False
-    point = leg.x + met.distance * leg.east, leg.y + met.distance * leg.north, met.z
-    if is_hilly(world) and not may_land(limits.receivers, point, slope, 0.0):
-        return False
-    _continue(world, leg, met, over)
-    over.below[0], over.below[1] = met.distance, met.z - fan.z
+    first = leg.start - _overlap(fan, skyline, leg, leg.behind, leg.start) if leg.start > fan.skip else 0.0
+    leg.first = max(leg.first, first)
     return True
 
 
+@helper
+def _landing_on_hills(limits: FanLimits, fan: Record, leg: Record, low: float) -> float:
+    """The distance up to which a leg's window passes over the receivers that are near it, or inf for all of it."""
+    begin, start = max(leg.first, leg.landing) + 0.0, (leg.x, leg.y, fan.z + low * fan.length)
+    stretch, width = (begin, max(leg.last + 0.0, begin)), leg.last * leg.spread
+    landing = first_approach(limits.receivers, start, (leg.east, leg.north, low), stretch, width, 0.0)
+    return landing if landing < leg.last else math.inf
+
+
 @inline
-def _coarseness(limits: FanLimits, leg: Record) -> float:
-    """How many times its fan's width a leg may grow, which is more for one that walls have left faint."""
-    return clamp(math.sqrt(limits.sharp / (max(leg.vertical, leg.horizontal) + 1e-30)), 1.0, _COARSEST)
+def _go_on_from(world: World, leg: Record, met: Crossing) -> None:
+    leg.depth = leg_foliage(world, leg, met.distance)
+    leg.start, leg.behind = met.distance, met.edge
+
+
+@inline
+def _window_on_wall(
+    world: World, limits: FanLimits, fan: Record, leg: Record, edge: Record, distance: float, heights: tuple
+) -> tuple[float, float]:
+    """Of some `heights` over the fan's z at a wall, the lowest and highest that are worth reflecting."""
+    (bottom, top), way = heights, fan.length + distance
+    bottom = max(bottom, foot_of(edge, leg.east, leg.north) - fan.z)
+    if is_hilly(world):
+        # Lower rays are in the hill, and not on their way from a bounce off it to a receiver.
+        x, y = leg.x + distance * leg.east, leg.y + distance * leg.north
+        bottom = max(bottom, ground_at(world.relief, x, y) - 2.0 * limits.tallest - fan.z)
+        if bottom < top and not may_land(limits.receivers, (x, y, fan.z + bottom), bottom / way, fan.width):
+            return top, top
+    return bottom, top
 
 
 @inline
 def _turn_back(
-    world: World, skyline: Skyline, limits: FanLimits, fan: Record, leg: Record, index: int, met: Crossing, back: Record
+    world: World,
+    skyline: Skyline,
+    limits: FanLimits,
+    fan: Record,
+    legs: np.ndarray,
+    growth: _Growth,
+    met: Crossing,
+    window: tuple[float, float],
 ) -> bool:
-    """Begin the leg that comes `back` from the wall under the edge that the leg at `index` has `met`, if any does."""
+    """Begin the leg that comes back from the wall under the edge that the latest has `met`, if any does."""
+    leg = legs[growth.count]
     if met.edge == MISS or leg.bounces >= fan.bounces or skyline.edges[met.edge].wall == MISS:
         return False
-    (low, high), edge, way = window_of(leg, fan.length), skyline.edges[met.edge], fan.length + met.distance
-    bottom, ceiling = max(low, fan.low) * way, min(high, fan.high) * way
-    foot = foot_of(edge, leg.east, leg.north) - fan.z
-    if is_hilly(world):
-        # Lower rays are in the hill, and not on their way from a bounce off it to a receiver.
-        x, y = leg.x + met.distance * leg.east, leg.y + met.distance * leg.north
-        foot = max(foot, ground_at(world.relief, x, y) - 2.0 * limits.tallest - fan.z)
-        if not may_land(limits.receivers, (x, y, fan.z + max(foot, bottom)), max(foot, bottom) / way, fan.width):
-            return False
-    if foot >= min(met.z - fan.z - 0.5, ceiling):
+    edge, way, roof = skyline.edges[met.edge], fan.length + met.distance, met.z - fan.z
+    floor, ceiling = window[0] * way, window[1] * way
+    bottom, top = _window_on_wall(world, limits, fan, leg, edge, met.distance, (floor, min(roof, ceiling)))
+    sunk = top < 0.0 and top * (fan.length + leg.near - fan.width) < (limits.lowest - fan.z) * way  # before it counts
+    if sunk or bottom >= min(top - limits.thinnest, roof - 0.5):
         return False
-    _continue(world, leg, met, back)
-    back.parent, back.wall = index, met.edge
-    if met.z - fan.z < ceiling:
-        back.above[0], back.above[1] = met.distance, met.z - fan.z
-    if foot > bottom:
-        back.below[0], back.below[1] = met.distance, foot
+    legs[growth.waiting - 1] = leg
+    back = legs[growth.waiting - 1]
+    _go_on_from(world, back, met)
+    back.parent, back.wall = growth.count, met.edge
+    if roof < ceiling:
+        back.above[0], back.above[1] = met.distance, roof
+    if bottom > floor:
+        back.below[0], back.below[1] = met.distance, bottom
     _reflect(world, edge, back)
-    if fan.length == 0.0:  # the transmitter's own fans light nothing: they only look for corners
-        back.far *= _coarseness(limits, back) / _coarseness(limits, leg)
     return True
 
 
 @inline
-def _follow(
-    world: World, skyline: Skyline, limits: FanLimits, fan: Record, legs: np.ndarray, first: int
-) -> tuple[int, float]:
-    """Grow all legs from that at `first`. Returns their end, or -1 without room, and where to split, or inf."""
-    count, index, split = first + 1, first, math.inf
-    while index < count:
-        if count > len(legs) - 2:
-            return -1, split
-        leg, index = legs[index], index + 1
-        low, high = window_of(leg, fan.length)
-        low, high = max(low, fan.low), min(high, fan.high)
-        landing, reach = _useful_stretch(limits, fan, leg, low, high)
-        limit, begin = min(reach, min(leg.far, split) + fan.width), max(leg.start, landing, leg.near)
+def _passes_over(
+    world: World, limits: FanLimits, fan: Record, leg: Record, met: Crossing, slope: float, reach: float
+) -> bool:
+    """Whether the rays from this `slope` up, which clear the edge that a leg has `met`, can come to any receiver."""
+    if slope * (fan.length + (met.distance if slope > 0.0 else reach)) >= limits.highest - fan.z:
+        return False
+    point = leg.x + met.distance * leg.east, leg.y + met.distance * leg.north, met.z
+    return not is_hilly(world) or may_land(limits.receivers, point, slope, 0.0)
+
+
+@inline
+def _follow_straight(
+    world: World, skyline: Skyline, limits: FanLimits, fan: Record, far: float, legs: np.ndarray, growth: _Growth
+) -> _Growth:
+    """Follow the leg after the finished ones over edge after edge, and begin those that walls turn back.
+
+    A leg that does not count is overwritten by the next, but one stays as the parent of those begun.
+    """
+    (count, waiting, split), is_parent = growth, False
+    leg = legs[count]
+    low, high = window_of(leg, fan.length)
+    low, high, way_out = max(low, fan.low), min(high, fan.high), _way_out(limits, fan, leg)
+    while low < high and count + 2 < waiting:
+        landing, reach = _useful_stretch(limits, fan, low, high)
+        begin, reach = max(leg.start, landing, leg.near), min(reach, way_out)
         # A leg that would leave the scene before it counts may yet be turned back by a wall.
-        judged_at = min(begin, 0.999 * reach) if leg.bounces < fan.bounces else begin
-        looks = _FAR_LOOKS if leg.behind == MISS else 2
-        if low >= high or limit <= leg.start or not _matters_beyond(limits, fan, leg, judged_at, reach, looks):
-            leg.first, leg.last, leg.landing = 1.0, 0.0, 0.0
-            continue
+        worth = _worth(limits, fan, leg, min(begin, 0.999 * reach) if leg.bounces < fan.bounces else begin, reach)
+        leg.far = far * _coarseness(limits, fan, leg, worth)
+        limit = min(reach, min(leg.far, split) + fan.width)
+        if not worth > 1.0 or limit <= leg.start:
+            break
         stopped, met = _advance(world, skyline, limits, fan, leg, low, limit)
-        leg.landing = landing - fan.width
-        if leg.last > leg.far and _matters_beyond(limits, fan, leg, max(leg.far, begin), reach, looks):
-            split = min(split, leg.far)
-        if stopped:
-            count += _pass_over(world, limits, fan, leg, met, (high, reach), legs[count])
-            count += _turn_back(world, skyline, limits, fan, leg, index - 1, met, legs[count])
+        counts = _end_at(skyline, fan, leg, met)
+        if leg.far < min(leg.last, split) and _worth(limits, fan, leg, max(leg.far, begin), reach) > 1.0:
+            split = leg.far
+        if stopped and _turn_back(world, skyline, limits, fan, legs, _Growth(count, waiting, split), met, (low, high)):
+            waiting, is_parent = waiting - 1, True
+        if counts:
+            leg.landing = landing - fan.width
+            if is_hilly(world) and fan.length > 0.0:
+                leg.landing = _landing_on_hills(limits, fan, leg, low)
+            legs[count + 1] = leg
+            leg, count, is_parent = legs[count + 1], count + 1, False
+        low = (met.z - fan.z) / (fan.length + met.distance)
+        if not (stopped and low < high and _passes_over(world, limits, fan, leg, met, low, reach)):
+            break
+        _go_on_from(world, leg, met)
+        leg.below[0], leg.below[1] = met.distance, met.z - fan.z
+    leg.first, leg.last, leg.landing = 1.0, 0.0, 0.0
+    return _Growth(count + is_parent, waiting, split)
+
+
+@inline
+def _follow(
+    world: World, skyline: Skyline, limits: FanLimits, fan: Record, part: _FanPart, legs: np.ndarray, first: int
+) -> tuple[int, float]:
+    """Grow all legs of a part from `first` on. Returns their end, or -1 without room, and where to split, or inf."""
+    count, waiting, split = first, len(legs) - 1, math.inf
+    _begin(fan, legs[waiting], part)
+    while waiting < len(legs):
+        legs[count] = legs[waiting]
+        growth = _Growth(count, waiting + 1, split)
+        count, waiting, split = _follow_straight(world, skyline, limits, fan, part.far, legs, growth)
+        if count + 2 >= waiting:
+            return -1, split
     return count, split
 
 
@@ -270,11 +337,10 @@ def _trace_fan(world: World, skyline: Skyline, limits: FanLimits, fan: Record, l
     """Add the legs of one fan and its halves after `count`. Returns the new count, or -1 without room."""
     stack, east, north = stack_memory(320, np.float64), math.cos(fan.azimuth), math.sin(fan.azimuth)
     size = _push(stack, 0, _FanPart(east, north, math.tan(fan.half_width), fan.near, 0.5 * fan.width / fan.half_width))
-    while size and 0 <= count < len(legs):
+    while size and 0 <= count < len(legs) - 1:
         size, first = size - 5, count
         part = _FanPart(stack[size], stack[size + 1], stack[size + 2], stack[size + 3], stack[size + 4])
-        _begin(fan, legs[first], part)
-        count, split = _follow(world, skyline, limits, fan, legs, first)
+        count, split = _follow(world, skyline, limits, fan, part, legs, first)
         for index in range(first, count):
             legs[index].far = min(legs[index].far, split)
             legs[index].last = min(legs[index].last, legs[index].far)

@@ -25,6 +25,7 @@ from eclipse.kernels.simd.lanes import (
     look_up,
     lowest_bit,
     most,
+    rounded_down,
     spread,
 )
 
@@ -76,6 +77,15 @@ def corner_gain(knife: Knife, bend: float, before: float, after: float, waveleng
 def edge_gains(knife: Knife, v: Lanes) -> Lanes:
     """`edge_gain` of eight parameters, none negative, from the nearest entries."""
     tabled = look_up(knife.gain, 0, (least(v, TABLE_REACH) + TABLE_REACH) * TABLE_SCALE + 0.5)
+    return choose(v, TABLE_REACH, tabled, knife.deep / (v * v))
+
+
+@inline
+def exact_edge_gains(knife: Knife, v: Lanes) -> Lanes:
+    """`edge_gain` of any eight parameters."""
+    place = (least(most(v, -TABLE_REACH), TABLE_REACH) + TABLE_REACH) * TABLE_SCALE
+    first = look_up(knife.gain, 0, place)
+    tabled = first + (place - rounded_down(place)) * (look_up(knife.gain[1:], 0, place) - first)
     return choose(v, TABLE_REACH, tabled, knife.deep / (v * v))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from eclipse.kernels.geometry.bvh import MISS
 from eclipse.kernels.geometry.skyline import Skyline
-from eclipse.kernels.geometry.targets import Targets, strip_along, targets_of_row
+from eclipse.kernels.geometry.targets import Buckets, Targets, strip_along, targets_of_row
 from eclipse.kernels.geometry.walks import past_edge
 from eclipse.kernels.geometry.world import World, foliage_depth, ground_at
-from eclipse.kernels.jit import inline, kernel
+from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.simd.vectors import Record
 
 # A straight piece of a fan. Distances count from the apex (x, y), the mirrored start of the fan.
@@ -28,6 +28,7 @@ LEG = np.dtype(
     align=True,
 )
 
+SPARE = 4  # entries that `targets_in` may write past the last target
 _STREET_LEVEL = 3.0  # metres over the ground at which fans meet foliage
 
 
@@ -63,32 +64,48 @@ def line_of(leg: Record) -> tuple[float, float, float, float]:
 
 
 @inline
+def _candidates(leg: Record, buckets: Buckets, begin: float, found: np.ndarray) -> int:
+    """Write the targets in the buckets that a leg touches, and return their number."""
+    strip, count = strip_along(buckets, line_of(leg), begin, leg.last, leg.last * leg.spread), 0
+    for row in range(strip.rows[0], strip.rows[1]):
+        first, last = targets_of_row(strip, buckets, row)
+        while True:  # writing too many is quicker than guessing wrongly how many a row has
+            for k in range(SPARE):
+                found[np.uint64(count + k)] = first + k
+            count, first = count + max(min(last - first, SPARE), 0), first + SPARE
+            if first >= last:
+                break
+    return count
+
+
+@helper
 def targets_in(skyline: Skyline, leg: Record, targets: Targets, begin: float, slack: float, found: np.ndarray) -> int:
-    """Write the targets within a leg beyond `begin`, and return their number.
+    """Write the targets within a leg beyond `begin` into `found` [target + SPARE], and return their number.
 
     The edges at its ends move `slack` metres on. Of two legs that meet, exactly one takes a point on their border.
     """
     begin, count = max(begin, leg.first), 0
-    if begin > leg.last:
+    candidates = _candidates(leg, targets.buckets, begin, found) if begin <= leg.last else 0
+    if not candidates:
         return 0
-    strip = strip_along(targets.buckets, line_of(leg), begin, leg.last, leg.last * leg.spread)
     behind, ahead = past_edge(skyline, leg.behind, line_of(leg), 1.0), past_edge(skyline, leg.ahead, line_of(leg), -1.0)
-    for row in range(strip.rows[0], strip.rows[1]):
-        first, last = targets_of_row(strip, targets.buckets, row)
-        for target in range(first, last):
-            x, y = targets.points[target, 0] - leg.x, targets.points[target, 1] - leg.y
-            forward, aside, squared = x * leg.east + y * leg.north, y * leg.east - x * leg.north, x * x + y * y
-            margins = (
-                forward * leg.spread - abs(aside),
-                forward - begin + 1e-9,
-                leg.last - forward,
-                squared - np.float64(leg.near) ** 2 + 1e-9,
-                np.float64(leg.far) ** 2 - squared - 1e-9,
-                x * behind[0] + y * behind[1] + (behind[2] - slack),
-                (slack + 1e-9 - ahead[2]) - x * ahead[0] - y * ahead[1],
-            )
-            found[count] = target
-            count += min(margins) > 0.0
+    (apex_x, apex_y, east, north), spread, last = line_of(leg), leg.spread, leg.last
+    near, far = np.float64(leg.near) ** 2, np.float64(leg.far) ** 2
+    for k in range(candidates):
+        target = np.uint64(found[k])
+        x, y = targets.points[target, 0] - apex_x, targets.points[target, 1] - apex_y
+        forward, aside, squared = x * east + y * north, y * east - x * north, x * x + y * y
+        margins = (
+            forward * spread - abs(aside),
+            forward - begin + 1e-9,
+            last - forward,
+            squared - near + 1e-9,
+            far - squared - 1e-9,
+            x * behind[0] + y * behind[1] + (behind[2] - slack),
+            (slack + 1e-9 - ahead[2]) - x * ahead[0] - y * ahead[1],
+        )
+        found[np.uint64(count)] = target
+        count += min(margins) > 0.0
     return count
 
 

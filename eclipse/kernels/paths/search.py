@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from eclipse.kernels.diffraction.arrivals import CornerSetup
-from eclipse.kernels.diffraction.corners import bundle_gains, first_corner
-from eclipse.kernels.diffraction.legs import targets_in
+from eclipse.kernels.diffraction.corners import bundle_gains, ways_along
+from eclipse.kernels.diffraction.first_corners import first_corner, keep_largest, places_of
+from eclipse.kernels.diffraction.legs import SPARE, targets_in
 from eclipse.kernels.geometry.bvh import MISS, cast, height_over, normal_of
 from eclipse.kernels.geometry.skyline import Skyline
 from eclipse.kernels.geometry.targets import INDEX, Targets, bucket_columns, bucket_rows
@@ -112,10 +113,11 @@ def find_in_bundles(
     targets: Targets,
     finds: np.ndarray,
 ) -> int:
-    found, count = np.empty(len(targets.points) + 1, np.int64), 0
+    found, count = np.empty(len(targets.points) + SPARE, np.int32), 0
     for index, leg in enumerate(legs):
         for k in range(targets_in(skyline, leg, targets, leg.landing, 0.0, found)):
-            straight, bounced = bundle_gains(world, setup, bundles, leg, targets.points[found[k]], 0.0, True)
+            ways = ways_along(setup, bundles, leg)
+            straight, bounced = bundle_gains(world, setup, ways, leg, targets.points[found[k]], 0.0, True)
             for which in range(WIDTH):
                 count = note(finds, count, found[k], index, which, 0, lane(straight, which))
                 count = note(finds, count, found[k], index, which, 1, lane(bounced, which))
@@ -135,17 +137,17 @@ def find_at_first_corners(
     finds: np.ndarray,
 ) -> int:
     """As `light_first_corners`. The gain of a find is that over free space, and its carrier is the arrival."""
-    found, count = np.empty(len(targets.points) + 1, np.int64), 0
+    found, count = np.empty(len(targets.points) + SPARE, np.int32), 0
     for leg in legs:
-        for k in range(targets_in(skyline, leg, targets, leg.landing, 0.0, found)):
-            target = found[k]
-            factor, straight, bounced = first_corner(
-                world, setup, arrivals[leg.source], leg, targets.points[target], seen[target]
-            )
-            if abs(factor - 1.0) > abs(shade[target]):
-                shade[target] = factor - 1.0
-            count = note(finds, count, target, leg.source, 0, 0, straight)
-            count = note(finds, count, target, leg.source, 0, 1, bounced if setup.ground >= 0 else 0.0)
+        arrival, within = arrivals[leg.source], targets_in(skyline, leg, targets, leg.landing, 0.0, found)
+        for first in range(0, within, WIDTH):
+            chosen = found[first:within]
+            places = places_of(setup, arrival, leg, targets, seen, chosen)
+            change, straight, bounced = first_corner(setup, arrival, leg, places, world.medium.wavelength)
+            keep_largest(shade, chosen, change)
+            for k in range(min(len(chosen), WIDTH)):
+                count = note(finds, count, chosen[k], leg.source, 0, 0, lane(straight, k))
+                count = note(finds, count, chosen[k], leg.source, 0, 1, lane(bounced, k) * np.float32(setup.ground >= 0))
     return count
 
 

@@ -277,3 +277,23 @@ def stack_memory(typing: Any, size: Any, dtype: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_data_type(dtype.instance_type), size=size.literal_value)
 
     return types.CPointer(dtype.instance_type)(size, dtype), generate
+
+
+def _running_most(builder: Any, a: Any) -> Any:
+    for shift in (1, 2, 4):
+        earlier = ir.VectorType(_INDEX, WIDTH)([max(k - shift, 0) for k in range(WIDTH)])
+        a = _larger(builder, a, builder.shuffle_vector(a, a, earlier))
+    return a
+
+
+running_most = _unary(_running_most)  # lane k is the largest of lanes 0 to k
+
+
+@intrinsic
+def with_lane(typing: Any, lanes: Any, index: Any, number: Any) -> Any:
+    """The lanes with one of them replaced."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.insert_element(values[0], context.cast(builder, values[2], number, types.float32), values[1])
+
+    return _lanes(lanes, types.int64, number), generate

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from eclipse.kernels.diffraction.corners import HORIZONTAL, VERTICAL, light_bundles, light_first_corners
+from eclipse.kernels.diffraction.corners import HORIZONTAL, VERTICAL, light_bundles
+from eclipse.kernels.diffraction.first_corners import light_first_corners
 from eclipse.kernels.diffraction.legs import LEG
 from eclipse.kernels.scattering.emitters import EMITTER
 from eclipse.kernels.specular.tube_outputs import HIT
@@ -14,8 +15,7 @@ from eclipse.tracer.aiming.departures import Departures, direction_of, wedge_of
 from eclipse.tracer.effects.corners import CornerTracer, Generation
 from eclipse.tracer.effects.fans import landed
 from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable
-from eclipse.tracer.effects.thresholds import threshold_for_map
-from eclipse.tracer.maps.corners import levels_so_far
+from eclipse.tracer.maps.corners import levels_so_far, pruning_for_map
 from eclipse.tracer.maps.layers import LayerCollector
 from eclipse.tracer.maps.receivers import Receivers
 from eclipse.tracer.maps.scattering import light_places, map_steps
@@ -64,10 +64,9 @@ class Recorder(LayerCollector):
     def add_corners(self) -> None:
         """The probes are lit again, wedge by wedge."""
         super().add_corners()
-        site, threshold = self.site, threshold_for_map(self.site, levels_so_far(self.site, self.lightings[0]))
-        tracer = CornerTracer(
-            site, threshold._replace(values=threshold.values / site.tuning.aiming_effort), *self.patterns
-        )
+        site, levels = self.site, levels_so_far(self.site, self.lightings[0])
+        darker = levels._replace(values=levels.values / np.float32(site.tuning.aiming_effort))
+        tracer = CornerTracer(site, pruning_for_map(site, darker), *self.patterns)
         for chunks in tracer.follow_first(landed):
             self._note_first_corners(tracer, joined(chunks, LEG))
         for waves in tracer.trace(lambda _, batches: landed(batches)):

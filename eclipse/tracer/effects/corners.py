@@ -17,7 +17,7 @@ from eclipse.kernels.paths.shapes import shape_specular
 from eclipse.kernels.simd.lanes import WIDTH
 from eclipse.kernels.specular.reflection import CORNER
 from eclipse.runtime.workers import joined
-from eclipse.tracer.effects.fans import affordable, follow, spread_fans
+from eclipse.tracer.effects.fans import Pruning, affordable, fans_between, follow, spread_fans
 from eclipse.tracer.effects.shapes import append, append_reflections, blank_shapes, shapes_at
 from eclipse.tracer.effects.thresholds import threshold_at
 from eclipse.tracer.prepared.skyline import corners_of
@@ -26,6 +26,8 @@ from eclipse.tracer.site import Site
 _MANY_ARRIVALS = 50_000
 _OWN_WALLS = 0.15  # metres from a corner
 _CLEARANCE = 0.05  # metres by which the line of sight to a corner passes it
+# Between the fans of a corner in sight, from its shadow's rim: narrow ones where the level changes fast.
+_FIRST_BORDERS = np.radians([-30, -15, -7, -1.5, 1, 3, 7, 14, 25, *range(40, 400, 20)])
 
 
 class Generation(NamedTuple):
@@ -40,8 +42,8 @@ class Generation(NamedTuple):
 class CornerTracer:
     """The corner paths of one antenna."""
 
-    def __init__(self, site: Site, threshold: Raster, pattern: np.ndarray) -> None:
-        self.site, self.threshold, self.pattern, self.corners = site, threshold, pattern, corners_of(site.scene)
+    def __init__(self, site: Site, pruning: Pruning, pattern: np.ndarray) -> None:
+        self.site, self.pruning, self.pattern, self.corners = site, pruning, pattern, corners_of(site.scene)
         ground = -1 if site.scene.terrain is None else len(site.scene.materials)
         self.setup = CornerSetup(site.knife, site.source, site.settings.max_interactions, ground)
         self.drops = site.source[2] - self.corners.targets.points[:, 3] - site.heights[0]
@@ -57,12 +59,16 @@ class CornerTracer:
             if left:
                 self.generations.append(self._bundle(self.generations[-1].arrivals, found))
 
+    def hold_to(self, threshold: Raster) -> None:
+        """Prune the next generation against another threshold."""
+        self.pruning = self.pruning._replace(threshold=threshold)
+
     def _waves(self, use: Callable, found: list[tuple[np.ndarray, np.ndarray]]) -> Iterator[list]:
         """Those of the latest generation. The arrivals that they have `found` are thinned out as they grow many."""
         generation = self.generations[-1]
         fans = self._bundle_fans(generation)
-        self.threshold = affordable(self.site, self.threshold, fans)
-        for results in follow(self.site, self.threshold, fans, use):
+        self.pruning = affordable(self.site, self.pruning, fans)  # the next generation keeps its floor
+        for results in follow(self.site, self.pruning, fans, use):
             yield [result for result, _ in results]
             found += [part for _, parts in results for part in parts]
             if sum(len(arrivals) for arrivals, _ in found) > _MANY_ARRIVALS:
@@ -82,25 +88,25 @@ class CornerTracer:
     def follow_first(self, use: Callable[[Iterator[np.ndarray]], Any]) -> Iterator[list]:
         """For each wave of the legs from the corners `in_sight`, what `use` makes of each chunk."""
         fans = self._first_fans()
-        threshold = affordable(self.site, self.threshold, fans[np.isfinite(fans["strength"])])
-        return follow(self.site, threshold, fans, use)
+        return follow(self.site, affordable(self.site, self.pruning, fans[np.isfinite(fans["strength"])]), fans, use)
 
     def _first_fans(self) -> np.ndarray:
         """Fans from the corners `in_sight`, over their shadows and the part of the lit side that they dim."""
-        arrivals, wavelength = self.in_sight, self.site.world.medium.wavelength
-        lit_side = self.site.tuning.lit_side
-        start = np.arctan2(arrivals["north"], arrivals["east"]) - arrivals["turn"] * lit_side
-        fans, turned = spread_fans(
-            start, arrivals["turn"] * (arrivals["shadow"] + lit_side).astype(float), math.radians(7)
-        )
-        own = arrivals[fans["source"]]
+        site, arrivals, wavelength = self.site, self.in_sight, self.site.world.medium.wavelength
+        borders = np.append(-site.tuning.lit_side, _FIRST_BORDERS)
+        source, place = np.nonzero(borders[:-1] < arrivals["shadow"][:, None])
+        own = arrivals.take(source)
+        inner, outer = borders[place], np.minimum(borders[place + 1], own["shadow"])
+        rim = np.arctan2(own["north"], own["east"])
+        fans = fans_between(source, rim + own["turn"] * inner, rim + own["turn"] * outer)
         self._place(fans, own)
         zone = np.sqrt(wavelength / (2 * own["length"]))  # the slope that changes v by at most 1
         fans["low"] = own["low"] - 4 * np.sqrt(wavelength / (2 * np.maximum(own["low_at"], 1.0)))
-        fans["high"], fans["width"] = own["high"] + zone, self.site.settings.step
-        into_shadow, into_light = turned - lit_side - fans["half_width"], lit_side - turned - fans["half_width"]
-        fans["strength"] = np.where(into_shadow > 0, _strength(own, wavelength, np.maximum(into_shadow, 1e-3)), np.inf)
-        closeness = 2 * np.maximum(into_light, 0) ** 2 / (wavelength * CLEAR**2) - 1 / own["length"]
+        fans["high"] = own["high"] + zone
+        # The lit side has only ripples, and only where the transmitter is in sight, so walls matter little to it.
+        fans["width"] = np.where(outer < 0, site.probe_spacing, site.settings.step)
+        fans["strength"] = np.where(inner > 0, _strength(own, wavelength, np.maximum(inner, 1e-3)), np.inf)
+        closeness = 2 * np.minimum(outer, 0) ** 2 / (wavelength * CLEAR**2) - 1 / own["length"]
         fans["reach"] = 1 / np.maximum(closeness, 1e-6)
         return fans
 
@@ -114,6 +120,7 @@ class CornerTracer:
         half_width = 1.2 * _CLEARANCE / np.maximum(np.abs(aim), 0.5)
         fans, _ = spread_fans(np.angle(aim) - half_width, 2 * half_width)
         fans["source"], fans["reach"] = chosen, np.abs(aim) + 2 * _CLEARANCE
+        fans["near"] = np.maximum(np.abs(aim) - 2 * _CLEARANCE, 0)
         return self._from_transmitter(
             fans, len(corners), lambda found, legs: legs["source"][found["leg"]] == found["corner"]
         )
@@ -133,12 +140,12 @@ class CornerTracer:
         origin, members = np.zeros(1, ARRIVAL), np.tile([0] + [-1] * (WIDTH - 1), (sources, 1))
         origin["vertical"], origin["horizontal"], origin["low"], origin["high"], origin["low_at"] = 1, 1, -1e6, 1e6, 1
         generation = Generation(origin, np.empty((1, 0)), members, np.empty(0))
-        threshold = affordable(self.site, self.threshold, fans) if fans["bounces"].any() else self.threshold
+        pruning = affordable(self.site, self.pruning, fans) if fans["bounces"].any() else self.pruning
 
         def find(batches: Iterator[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
             return [self._arrivals(generation, legs, wanted) for legs in batches]
 
-        waves = follow(self.site, threshold, fans, find)
+        waves = follow(self.site, pruning, fans, find)
         return self._join([part for wave in waves for chunk in wave for part in chunk])
 
     def _arrivals(
@@ -154,9 +161,8 @@ class CornerTracer:
         arrivals = arrivals[:count]
         weigh_arrivals(site.world, self.pattern, self.drops, arrivals)
         x, y = targets.points[arrivals["corner"], :2].T
-        matters = (arrivals["strength"] > self.site.tuning.corner_worth * threshold_at(self.threshold, x, y)) | (
-            arrivals["interactions"] == 1
-        )
+        needed = site.tuning.corner_worth * np.maximum(threshold_at(self.pruning.threshold, x, y), self.pruning.floor)
+        matters = (arrivals["strength"] > needed) | (arrivals["interactions"] == 1)
         arrivals = arrivals.take(np.flatnonzero(matters & wanted(arrivals, legs)))
         walls = np.empty((len(arrivals), site.settings.max_interactions), np.int32)
         walls_of(legs, arrivals["leg"].copy(), walls)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from inspect import GEN_CLOSED, getgeneratorstate
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,29 +22,45 @@ _WIDEST = math.radians(20)  # that a fan starts
 _CHUNKS = 12  # whatever the number of threads
 _BATCH, _BATCHES_A_WAVE = 1 << 13, 3  # legs; from each chunk
 _SAMPLE = 31  # one fan in so many shows what all will cost
+_FLOORS = 1e-24, 1e-6  # between which a floor is looked for
 _scratch = threading.local()
+
+
+class Pruning(NamedTuple):
+    """How far and how finely some fans are followed."""
+
+    threshold: Raster
+    most_legs: float
+    fine: float = 0.0  # see `Tuning.fine_fan`
+    thinnest: float = 0.0  # see `Tuning.thinnest_window`
+    floor: float = 0.0  # to which the threshold is raised where it is lower
+
+
+def fans_between(source: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """A fan for each `source` [n] between two azimuths [n]. They have no limits yet, and no position."""
+    fans = np.zeros(len(source), FAN)
+    fans["source"], fans["azimuth"], fans["half_width"] = source, (first + last) / 2, np.abs(last - first) / 2
+    fans["low"], fans["high"], fans["strength"], fans["reach"] = -1e6, 1e6, np.inf, 1e6
+    return fans
 
 
 def spread_fans(start: np.ndarray, sweep: np.ndarray, widest: float = _WIDEST) -> tuple[np.ndarray, np.ndarray]:
     """Fans that tile the angle from `start` [source] through `sweep` [source], anticlockwise if that is positive.
 
-    Also returns how far round the sweep each fan's axis is. The fans have no limits yet, and no position.
+    Also returns how far round the sweep each fan's axis is.
     """
     counts = np.ceil(np.abs(sweep) / widest).astype(np.intp)
     source = np.repeat(np.arange(len(counts)), counts)
     width = sweep[source] / counts[source]
-    turned = (np.arange(len(source)) - (np.cumsum(counts) - counts)[source] + 0.5) * width
-    fans = np.zeros(len(source), FAN)
-    fans["source"], fans["azimuth"], fans["half_width"] = source, start[source] + turned, np.abs(width) / 2
-    fans["low"], fans["high"], fans["strength"], fans["reach"] = -1e6, 1e6, np.inf, 1e6
-    return fans, np.abs(turned)
+    turned = (np.arange(len(source)) - (np.cumsum(counts) - counts)[source]) * width
+    return fans_between(source, start[source] + turned, start[source] + turned + width), np.abs(turned + width / 2)
 
 
 def follow(
-    site: Site, threshold: Raster, fans: np.ndarray, use: Callable[[Iterator[np.ndarray]], Result]
+    site: Site, pruning: Pruning, fans: np.ndarray, use: Callable[[Iterator[np.ndarray]], Result]
 ) -> Iterator[list[Result]]:
     """Trace fans in chunks, wave after wave. `use` gets a few batches of a chunk's legs, which it must not keep."""
-    world, skyline, limits = site.world, site.skyline, _limits(site, threshold)
+    world, skyline, limits = site.world, site.skyline, _limits(site, pruning)
 
     def batches(chunk: np.ndarray) -> Generator[np.ndarray, None, None]:
         room = _BATCH  # the chunk's own, so that no thread's history moves the end of a wave
@@ -62,21 +78,26 @@ def follow(
         yield site.workers.map(lambda chunk: use(islice(chunk, _BATCHES_A_WAVE)), chunks)
 
 
-def affordable(site: Site, threshold: Raster, fans: np.ndarray) -> Raster:
-    """The threshold, raised from the darkest places up until a sample shows that the `fans` make few enough legs."""
-    if math.isinf(site.tuning.most_legs) or len(fans) < _SAMPLE:
-        return threshold
-    sample, legs = fans[::_SAMPLE].copy(), np.empty(int(site.tuning.most_legs / _SAMPLE), LEG)
-    lowest, highest = float(threshold.values.min()), 1e-6
-    while lowest < highest:
-        raised = threshold._replace(values=np.maximum(threshold.values, np.float32(lowest)))
-        if trace_fans(site.world, site.skyline, _limits(site, raised), sample, legs)[0] == len(sample):
-            return raised
-        lowest = 4 * max(lowest, 1e-24)
-    return threshold._replace(values=np.maximum(threshold.values, np.float32(highest)))
+def affordable(site: Site, pruning: Pruning, fans: np.ndarray) -> Pruning:
+    """With the floor raised until a sample shows that the `fans` make few enough legs."""
+    if math.isinf(pruning.most_legs) or len(fans) < _SAMPLE:
+        return pruning
+    sample, legs = fans[::_SAMPLE].copy(), np.empty(int(pruning.most_legs / _SAMPLE), LEG)
+
+    def fits(floor: float) -> bool:
+        limits = _limits(site, pruning._replace(floor=floor))
+        return trace_fans(site.world, site.skyline, limits, sample, legs)[0] == len(sample)
+
+    if fits(pruning.floor):
+        return pruning
+    low, high = max(pruning.floor, _FLOORS[0]), _FLOORS[1]
+    while high > 2 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return pruning._replace(floor=high)
 
 
-def _limits(site: Site, threshold: Raster) -> FanLimits:
+def _limits(site: Site, pruning: Pruning) -> FanLimits:
     receivers, (least, most) = site.receivers, site.heights
     heights = receivers.low[2] - 2 * most, receivers.high[2], least
     return FanLimits(
@@ -85,8 +106,11 @@ def _limits(site: Site, threshold: Raster) -> FanLimits:
         receivers,
         most,
         site.tuning.crest_stride,
-        threshold,
+        pruning.threshold,
+        pruning.floor,
         site.tuning.sharp_fan * site.scatters,
+        pruning.fine,
+        pruning.thinnest,
     )
 
 

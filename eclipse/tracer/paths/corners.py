@@ -12,6 +12,7 @@ from eclipse.kernels.paths.shapes import Shapes, shape_corners
 from eclipse.kernels.specular.reflection import CORNER
 from eclipse.runtime.workers import joined
 from eclipse.tracer.effects.corners import CornerTracer, Generation
+from eclipse.tracer.effects.fans import Pruning
 from eclipse.tracer.effects.shapes import append, append_reflections, blank_shapes, end_at
 from eclipse.tracer.effects.thresholds import threshold_for_points
 from eclipse.tracer.paths.table import RouteTable, collect
@@ -22,7 +23,8 @@ def corner_routes(
     site: Site, targets: Targets, pattern: np.ndarray, levels: np.ndarray, seen: np.ndarray
 ) -> tuple[list[RouteTable], np.ndarray]:
     """The paths that matter beside the `levels` [receiver] of others, and the factor on the direct path to each."""
-    tracer = CornerTracer(site, threshold_for_points(site, targets.points, levels), pattern)
+    threshold = threshold_for_points(site, targets.points, levels)
+    tracer = CornerTracer(site, Pruning(threshold, site.tuning.most_legs), pattern)
     first, shade = _first_corners(tracer, targets, seen)
     levels = levels + np.bincount(first.target, first.power(pattern), len(levels))
     return [first, *_later_corners(tracer, targets, levels)], 1 + shade
@@ -69,7 +71,7 @@ def _later_corners(tracer: CornerTracer, targets: Targets, levels: np.ndarray) -
             levels = levels + np.bincount(finds["target"], finds["gain"], len(levels))
             strong = finds["gain"] > site.tuning.faint_path * levels[finds["target"]]
             yield _shaped(tracer, targets, finds[strong], _chains(tracer, finds["carrier"][strong], walls[strong]))
-            tracer.threshold = threshold_for_points(site, targets.points, levels)
+            tracer.hold_to(threshold_for_points(site, targets.points, levels))
 
 
 def _chains(tracer: CornerTracer, arrival: np.ndarray, last_walls: np.ndarray) -> Shapes:

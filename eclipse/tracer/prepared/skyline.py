@@ -24,7 +24,7 @@ from eclipse.tracer.prepared.memory import prepare, remember
 from eclipse.tracer.prepared.rooms import upright_edges
 from eclipse.tracer.prepared.targets import buckets_over, sort_targets
 
-_BUCKET = 14.0  # metres
+_BUCKET, _CORNER_BUCKET = 14.0, 8.0  # metres
 _FLOATING = 1.0  # metres over the ground
 
 
@@ -127,7 +127,7 @@ def _corners(scene: Scene, skyline: Skyline) -> Corners:
     records = records[: find_corners(skyline, np.delete(ends, repeats, axis=0), np.empty((32, 2)), records)]
     x, y = records["x"], records["y"]
     _widen_round_thin_walls(records, _close_pairs(np.column_stack([x, y]), SAME_EDGE))
-    targets, order = sort_targets(np.column_stack([x, y, records["top"], scene.ground_height(x, y)]), _BUCKET)
+    targets, order = sort_targets(np.column_stack([x, y, records["top"], scene.ground_height(x, y)]), _CORNER_BUCKET)
     return Corners(records[order], targets)
 
 
