@@ -17,10 +17,10 @@ from eclipse.kernels.diffraction.roofs import (
 from eclipse.kernels.geometry.bvh import MISS, normal_of, sees
 from eclipse.kernels.geometry.pattern import radiated
 from eclipse.kernels.geometry.skyline import Skyline
-from eclipse.kernels.geometry.targets import bucket_columns, bucket_rows
+from eclipse.kernels.geometry.targets import Buckets, Strip, Targets, bucket_columns, bucket_rows, strip_along, targets_of_row
+from eclipse.kernels.geometry.walks import mirrored_line
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, bits_at_most, least, load, lowest_bit, magnitude, most, spread
 from eclipse.kernels.simd.vectors import Record, Vector, dot, scaled, unit, vector
 from eclipse.kernels.specular.reflection import IDENTITY, REFLECTION, meet_wall, powers
 
@@ -42,35 +42,41 @@ def _mirror_in(edge: Record, source: Vector, target: Vector) -> tuple[bool, Vect
     return 0.0 <= share < 1.0 and foot < target[2], image, share, way
 
 
+@inline
+def _mirrors_near(edge: Record, source: Vector, target: Vector, reach: float) -> tuple[bool, float, float]:
+    """Whether a wall mirrors `source` to `target` at a point within `reach` of the latter, and that point in plan."""
+    mirrors, _, share, _ = _mirror_in(edge, source, target)
+    x, y, _ = _top_at(edge, share)
+    return mirrors & ((x - target[0]) ** 2 + (y - target[1]) ** 2 <= reach**2), x, y
+
+
 @helper
 def opposite_walls(skyline: Skyline, source: Vector, target: Vector, reach: float, walls: np.ndarray) -> int:
     """Write the edges of the walls within `reach` of a receiver that mirror the transmitter to it. Returns how many."""
     buckets, count = skyline.buckets, 0
     rows = bucket_rows(buckets, target[1] - reach, target[1] + reach)
-    back_x, back_y = spread(source[0] - target[0]), spread(source[1] - target[1])
+    columns = bucket_columns(buckets, target[0] - reach, target[0] + reach)
     for row in range(rows[0], rows[1]):
-        south = buckets.y + row * buckets.step - target[1]
-        across = math.sqrt(max(reach**2 - max(south, -south - buckets.step, 0.0) ** 2, 0.0))
-        columns = bucket_columns(buckets, target[0] - across, target[0] + across)
-        for column in range(columns[0], columns[1]):
-            west, bucket = buckets.x + column * buckets.step - target[0], row * buckets.columns + column
-            for place in range(buckets.starts[bucket], buckets.starts[bucket + 1], WIDTH):
-                x, y = load(skyline.lanes, 6 * place) + west, load(skyline.lanes, 6 * place + WIDTH) + south
-                dx, dy = load(skyline.lanes, 6 * place + 2 * WIDTH), load(skyline.lanes, 6 * place + 3 * WIDTH)
-                target_side = dy * x - dx * y
-                source_side = target_side + dx * back_y - dy * back_x
-                foot = (back_x * dx + back_y * dy) * target_side / (source_side + target_side) - (x * dx + y * dy)
-                share = foot / (dx * dx + dy * dy)
-                x, y = x + share * dx, y + share * dy
-                bits = bits_at_most(0.0, least(least(share, 1.0 - share), source_side * target_side))
+        for bucket in range(row * buckets.columns + columns[0], row * buckets.columns + columns[1]):
+            for index in skyline.members[buckets.starts[bucket] : buckets.starts[bucket + 1]]:
+                if index == MISS or count == len(walls):
+                    break
+                mirrors, x, y = _mirrors_near(skyline.edges[index], source, target, reach)
                 # An edge is in several buckets: only that which holds the point counts it.
-                off = most(magnitude(x - (west + 0.5 * buckets.step)), magnitude(y - (south + 0.5 * buckets.step)))
-                bits &= bits_at_most(x * x + y * y, reach**2) & bits_at_most(off, 0.5 * buckets.step)
-                while bits and count < len(walls):
-                    walls[count] = skyline.members[place + lowest_bit(bits)]
-                    count += _mirror_in(skyline.edges[walls[count]], source, target)[0]
-                    bits &= bits - 1
+                own = int((y - buckets.y) / buckets.step) * buckets.columns + int((x - buckets.x) / buckets.step)
+                walls[count], count = index, count + (mirrors and own == bucket)
     return count
+
+
+@inline
+def _strip_before(edge: Record, source: Vector, reach: float, buckets: Buckets) -> Strip:
+    """A rectangle round all the places within `reach` to which a wall mirrors the transmitter."""
+    x, y, _ = _top_at(edge, 0.5)
+    distance, half = math.sqrt((x - source[0]) ** 2 + (y - source[1]) ** 2), 0.5 * math.sqrt(edge.dx**2 + edge.dy**2)
+    if distance <= half:
+        return strip_along(buckets, (x, y, 0.0, 1.0), -reach - half, reach + half, reach + half)
+    line, cosine = mirrored_line(edge, (x, y, (x - source[0]) / distance, (y - source[1]) / distance))
+    return strip_along(buckets, line, -half, reach + half, half * (cosine + reach / distance) + 1e-6)
 
 
 @helper
@@ -105,9 +111,9 @@ def from_wall(
     reach: float,
 ) -> tuple[RoofPath, Vector]:
     """The reverse of `off_wall`. The edges, and so the path, are those round the transmitter's image in the wall."""
-    mirrors, _, share, part = _mirror_in(edge, target, source)
+    _, _, share, part = _mirror_in(edge, target, source)
     (x, y, top), none = _top_at(edge, share), RoofPath(0.0, 0.0, 0, 0.0, 0.0, 1.0)
-    if not mirrors or (x - source[0]) ** 2 + (y - source[1]) ** 2 > reach**2:
+    if not _mirrors_near(edge, target, source, reach)[0]:
         return none, source
     if not sees(world.bvh, source, (x, y, 0.5 * (source[2] + top)), 0.05):
         return none, source
@@ -152,22 +158,29 @@ def _add(
 def light_off_walls(
     world: World,
     knife: Knife,
-    skyline: Skyline,
+    edges: np.ndarray,
     radial: RadialEdges,
     cut: Cut,
     reach: float,
     patterns: np.ndarray,
-    points: np.ndarray,
+    targets: Targets,
     gains: np.ndarray,
 ) -> None:
-    """Add the roof signal that opposite walls send to `points` [n, 3+] to `gains` [n, pattern]."""
-    walls = np.empty(MOST_WALLS, np.int64)
-    for k in range(len(points)):
-        target = vector(points[k])
-        for index in walls[: opposite_walls(skyline, radial.source, target, reach, walls)]:
-            path, _ = off_wall(world, knife, radial, cut, skyline.edges[index], target)
-            if path.gain > 0.0:
-                _add(world, cut, path.spans - 1, path, path.azimuth, skyline.edges[index].wall, patterns, gains[k])
+    """Add the roof signal that the walls under some `edges` send down to `gains` [target, pattern]."""
+    buckets = targets.buckets
+    for edge in edges:
+        south, north = edge.y + min(edge.dy, 0.0) - reach, edge.y + max(edge.dy, 0.0) + reach
+        if north < buckets.y or south > buckets.y + buckets.rows * buckets.step:
+            continue
+        strip = _strip_before(edge, radial.source, reach, buckets)
+        for row in range(strip.rows[0], strip.rows[1]):
+            first, last = targets_of_row(strip, buckets, row)
+            for k in range(first, last):
+                target = vector(targets.points[k])
+                if _mirrors_near(edge, radial.source, target, reach)[0]:
+                    path, _ = off_wall(world, knife, radial, cut, edge, target)
+                    if path.gain > 0.0:
+                        _add(world, cut, path.spans - 1, path, path.azimuth, edge.wall, patterns, gains[k])
 
 
 @kernel
@@ -185,7 +198,7 @@ def light_from_wall(
 ) -> None:
     """Add what one wall by the transmitter sends over the roofs to `points` [n, 3+] to `gains` [n, pattern]."""
     for k in range(len(points)):
-        if _mirror_in(edge, vector(points[k]), source)[0]:
+        if _mirrors_near(edge, vector(points[k]), source, reach)[0]:
             path, (x, y, _) = from_wall(world, knife, radial, cut, edge, source, vector(points[k]), reach)
             if path.gain > 0.0:
                 _add(world, cut, 0, path, math.atan2(y - source[1], x - source[0]), edge.wall, patterns, gains[k])

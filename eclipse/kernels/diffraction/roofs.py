@@ -48,23 +48,22 @@ def _bin(azimuth: float) -> int:
 
 
 @kernel
-def count_from(point: Vector, edges: np.ndarray, lines: np.ndarray) -> None:
-    """Write `lines` [n, 7]: the start from a point, the extent, and the least distance in plan of `edges` [n, 6+]."""
+def count_from(point: Vector, edges: np.ndarray, right: complex, left: complex, lines: np.ndarray) -> int:
+    """Write `lines` [n, 7]: the start from a point, the extent, and the least distance in plan of `edges` [n, 6+].
+
+    Only those count that may lie between two directions in plan, which is all if both are 0. Returns their number.
+    """
+    count = 0
     for k in range(len(edges)):
-        (x, y, z), (dx, dy, dz) = minus(vector(edges[k]), point), vector(edges[k, 3:])
-        share = clamp(-(x * dx + y * dy) / (dx * dx + dy * dy), 0.0, 1.0)
-        put(lines[k], (x, y, z))
-        put(lines[k, 3:], (dx, dy, dz))
-        lines[k, 6] = math.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2)
-
-
-@kernel
-def mark_between(lines: np.ndarray, right: complex, left: complex, between: np.ndarray) -> None:
-    """Set `between` [n] where `lines` [n, 7] may lie between two directions in plan."""
-    for k, line in enumerate(lines):
-        start, end = complex(line[0], line[1]), complex(line[0] + line[3], line[1] + line[4])
-        past_right = max((start * right.conjugate()).imag, (end * right.conjugate()).imag) >= 0.0
-        between[k] = past_right and min((start * left.conjugate()).imag, (end * left.conjugate()).imag) <= 0.0
+        x, y, dx, dy = edges[k, 0] - point[0], edges[k, 1] - point[1], edges[k, 3], edges[k, 4]
+        past_right = y * right.real - x * right.imag + max(dy * right.real - dx * right.imag, 0.0)
+        past_left = y * left.real - x * left.imag + min(dy * left.real - dx * left.imag, 0.0)
+        if min(past_right, -past_left) >= 0.0:
+            share = clamp(-(x * dx + y * dy) / (dx * dx + dy * dy), 0.0, 1.0)
+            put(lines[count], (x, y, edges[k, 2] - point[2]))
+            put(lines[count, 3:], (dx, dy, edges[k, 5]))
+            lines[count, 6], count = math.sqrt((x + share * dx) ** 2 + (y + share * dy) ** 2), count + 1
+    return count
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from eclipse.kernels.geometry.bvh import Bvh, sees
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.maps.cells import Cells, centre
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, lane, load, most, spread
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, load, most, ones_below, spread, store
 from eclipse.kernels.simd.vectors import vector
 
 _COARSE = 2.5  # metres; a larger cell that sees no probe takes that of its block, since it is thicker than walls
@@ -72,52 +72,85 @@ def find_usable_probes(bvh: Bvh, cells: Cells, in_the_open: np.ndarray, by_walls
                         probes.usable[row, column] = 1 << own
 
 
+@helper
+def _spread_row(probes: Probes, values: np.ndarray, i: int, sides: np.ndarray) -> None:
+    """Write `sides` [field, 2, column]: the values at the probes west and east of each cell, in one row of them."""
+    shift = probes.block - probes.block // 2
+    for k in range(len(sides)):
+        west, east = sides[k, 0], sides[k, 1]
+        for j in range(probes.grid.shape[1] - 1):
+            # Row 0 of `values` stands for a missing probe. Spare lanes are overwritten by the next square.
+            one, other = values[probes.grid[i, j] + 1, k], values[probes.grid[i, j + 1] + 1, k]
+            for column in range(max(j * probes.block - shift, 0), (j + 1) * probes.block - shift, WIDTH):
+                store(west, column, spread(one))
+                store(east, column, spread(other))
+
+
 @inline
-def _four_values(probes: Probes, values: np.ndarray, i: int, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The fields at the four probes of a square. Row 0 of `values` stands for a missing probe."""
-    south, north = probes.grid[i], probes.grid[i + 1]
+def _blend_cells(four: tuple, weights: tuple, shadow: float) -> Lanes:
+    """Eight cells' values from those of the four probes round each. At a shadow's edge each takes the nearer side."""
+    top = lit = lit_weight = dark = dark_weight = spread(0.0)
+    for k in range(4):
+        top = choose(0.0, weights[k], most(top, four[k]), top)
+    for k in range(4):
+        bright = choose(four[k], top * shadow, 0.0, weights[k])
+        lit, lit_weight = lit + bright * four[k], lit_weight + bright
+        dark, dark_weight = dark + (weights[k] - bright) * four[k], dark_weight + (weights[k] - bright)
+    return choose(dark_weight, lit_weight, lit, dark) / most(most(lit_weight, dark_weight), 1e-9)
+
+
+@inline
+def _weights(usable: Lanes, north: float, east: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Those of the four probes round eight cells, from the bits of `Probes.usable` as numbers."""
+    fourth = ones_below(7.5, usable)
+    third = ones_below(3.5, usable - fourth * 8.0)
+    rest, west = usable - fourth * 8.0 - third * 4.0, 1.0 - east
+    second = ones_below(1.5, rest)
     return (
-        load(values, (south[j] + 1) * WIDTH),
-        load(values, (south[j + 1] + 1) * WIDTH),
-        load(values, (north[j] + 1) * WIDTH),
-        load(values, (north[j + 1] + 1) * WIDTH),
+        (west * (1.0 - north) + 1e-6) * (rest - second * 2.0),
+        (east * (1.0 - north) + 1e-6) * second,
+        (west * north + 1e-6) * third,
+        (east * north + 1e-6) * fourth,
     )
 
 
-@inline
-def _blend_cell(
-    four: tuple[Lanes, Lanes, Lanes, Lanes], usable: int, north: float, east: float, shadow: float
-) -> Lanes:
-    """A cell's fields from those of the probes round it. On the edge of a shadow it takes the side that is nearer."""
-    weights = (1.0 - north) * (1.0 - east), (1.0 - north) * east, north * (1.0 - east), north * east
-    top = lit = lit_weight = dark = dark_weight = spread(0.0)
-    for k in range(4):
-        top = most(top, four[k] * (usable >> k & 1))
-    for k in range(4):
-        weight = (weights[k] + 1e-6) * (usable >> k & 1)
-        bright = choose(four[k], top * shadow, 0.0, weight)
-        lit, lit_weight = lit + bright * four[k], lit_weight + bright
-        dark, dark_weight = dark + (weight - bright) * four[k], dark_weight + (weight - bright)
-    return choose(dark_weight, lit_weight, lit, dark) / most(lit_weight, dark_weight)
+@helper
+def _blend_row(
+    south: np.ndarray, north: np.ndarray, shares: tuple[float, np.ndarray], shadow: float, usable: np.ndarray, out: np.ndarray
+) -> None:
+    """Write `out` [field, 0, column] for cells that lie these `shares` of the way north and east between their probes."""
+    size = len(usable)
+    for at in range(0, size - WIDTH + 1, WIDTH):
+        weights = _weights(load(usable, at), shares[0], load(shares[1], at))
+        for k in range(len(out)):
+            west, east = 2 * k * size + at, (2 * k + 1) * size + at
+            four = load(south, west), load(south, east), load(north, west), load(north, east)
+            store(out, west, _blend_cells(four, weights, shadow))
 
 
 @kernel
-def blend(probes: Probes, values: np.ndarray, shadow: float, band: tuple[int, int], layers: np.ndarray) -> None:
+def blend(
+    probes: Probes, values: np.ndarray, shadow: float, band: tuple[int, int], room: np.ndarray, layers: np.ndarray
+) -> None:
     """Add `values` [1 + probe, 8], interpolated, to the cells that follow the rows `band` of `probes.grid`.
 
-    Lane k goes to `layers[k]`. A probe with less than the share `shadow` of its neighbour lies in a shadow.
+    Column k goes to `layers[k]`. A probe with less than the share `shadow` of its neighbour lies in a shadow.
+    `room` is float32 zeros [4, layer, 2, columns + 2 block + 16].
     """
     block, (count, rows, columns) = probes.block, layers.shape
+    out, usable, east = room[2], room[3, 0, 0], room[3, 0, 1]
+    for column in range(columns):
+        east[column] = ((column + block - block // 2) % block + 0.5 * (1 - block % 2)) / block
+    _spread_row(probes, values, band[0], room[band[0] % 2])
     for i in range(band[0], band[1]):
-        for j in range(probes.grid.shape[1] - 1):
-            four = _four_values(probes, values, i, j)
-            for row in _cells_after(i, block, rows):
-                for column in _cells_after(j, block, columns):
-                    if probes.usable[row, column]:
-                        north, east = (row + 0.5) / block + 0.5 - i, (column + 0.5) / block + 0.5 - j
-                        fields = _blend_cell(four, probes.usable[row, column], north, east, shadow)
-                        for k in range(count):
-                            layers[k, row, column] += lane(fields, k)
+        _spread_row(probes, values, i + 1, room[1 - i % 2])
+        for row in _cells_after(i, block, rows):
+            for column in range(columns):
+                usable[column] = probes.usable[row, column]
+            _blend_row(room[i % 2], room[1 - i % 2], ((row + 0.5) / block + 0.5 - i, east), shadow, usable, out)
+            for k in range(count):
+                for column in range(columns):
+                    layers[k, row, column] += out[k, 0, column]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Drives the paths in the vertical plane: direct, over the roofs, and with a wall at either end."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,6 @@ from eclipse.kernels.diffraction.roofs import (
     count_from,
     file_by_azimuth,
     light_over_roofs,
-    mark_between,
 )
 from eclipse.kernels.geometry.bvh import MISS
 from eclipse.kernels.simd.lanes import WIDTH
@@ -26,6 +27,7 @@ from eclipse.runtime import profiling
 from eclipse.runtime.workers import made_once, spans
 from eclipse.tracer.prepared.bvh import cast
 from eclipse.tracer.prepared.memory import remember
+from eclipse.tracer.prepared.targets import rows_of, sort_targets
 from eclipse.tracer.site import Site
 
 EARTH_RADIUS = 4 / 3 * 6371e3  # metres, with the refraction of the standard atmosphere (ITU-R P.526, section 2.1)
@@ -62,10 +64,10 @@ class Roofs:
 
         Only where they `may_be_seen` [n] is a ray tried under arches. Nothing comes down to the `covered` [n].
         """
-        site, table = self.site, np.empty((len(points), HILLS + 1), np.float32)
+        site, table, edges = self.site, np.empty((len(points), HILLS + 1), np.float32), most_edges(self.radial)
 
         def light(span: tuple[int, int]) -> None:
-            part, cut = slice(*span), new_cut(most_edges(self.radial))
+            part, cut = slice(*span), new_cut(edges)
             light_over_roofs(site.world, site.knife, self.radial, cut, points[part], may_be_seen[part], table[part])
 
         site.workers.map(light, spans(len(points), _POINTS_AT_ONCE))
@@ -83,23 +85,48 @@ class Roofs:
 
     def by_walls(self, points: np.ndarray, covered: np.ndarray, patterns: np.ndarray) -> np.ndarray:
         """The path gain [pattern, n] at `points` [n, 3+] of the paths that have a wall at one end."""
-        site, gains = self.site, np.zeros((len(points), len(patterns)))
-        world, knife, reach, mirrors = site.world, site.knife, site.tuning.wall_reach, self.mirrors
-        edges = max(map(most_edges, (self.radial, *(mirror.radial for mirror in mirrors))))
+        gains = self._from_walls(points, patterns) * ~covered[:, None] + self._off_walls(points, patterns)
+        if self.site.settings.transmission:  # in a room, the way to the wall would pass the ceiling
+            gains[covered] = 0
+        profiling.count("roofs off walls", receivers=len(points))
+        return np.ascontiguousarray(gains.T)
+
+    def _from_walls(self, points: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+        """The path gain [n, pattern] by way of the walls by the transmitter."""
+        site, mirrors, gains = self.site, self.mirrors, np.zeros((len(points), len(patterns)))
+        world, knife, reach = site.world, site.knife, site.tuning.wall_reach
+        edges = max((most_edges(mirror.radial) for mirror in mirrors), default=0)
 
         def light(span: tuple[int, int]) -> None:
             part, cut = slice(*span), new_cut(edges)
-            ends, own = points[part], gains[part]
             for edge, radial in mirrors:
-                light_from_wall(world, knife, radial, cut, edge, site.source, reach, patterns, ends, own)
-            own[covered[part]] = 0
-            light_off_walls(world, knife, site.skyline, self.radial, cut, reach, patterns, ends, own)
-            if site.settings.transmission:  # in a room, the way to the wall would pass the ceiling
-                own[covered[part]] = 0
+                light_from_wall(world, knife, radial, cut, edge, site.source, reach, patterns, points[part], gains[part])
 
-        site.workers.map(light, spans(len(points), min(_POINTS_AT_ONCE, len(points) // (4 * site.workers.count) + 1)))
-        profiling.count("roofs off walls", receivers=len(points))
-        return np.ascontiguousarray(gains.T)
+        site.workers.map(light, spans(len(points), min(_POINTS_AT_ONCE, len(points) // site.workers.count + 1)))
+        return gains
+
+    def _off_walls(self, points: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+        """The same by way of the walls by the receivers."""
+        site, (width, depth, _) = self.site, self.site.box[1] - self.site.box[0]
+        targets, order = sort_targets(points, max(math.sqrt(width * depth / (len(points) + 1)), site.settings.step))
+        light = partial(light_off_walls, site.world, site.knife, self._walls, self.radial)
+        edges, reach, gains = most_edges(self.radial), site.tuning.wall_reach, np.zeros((len(points), len(patterns)))
+        site.workers.map(
+            lambda band: light(new_cut(edges), reach, patterns, rows_of(targets, *band), gains),
+            site.workers.bands(targets.buckets.rows),
+        )
+        gains[order] = gains.copy()
+        return gains
+
+    @made_once
+    def _walls(self) -> np.ndarray:
+        """The edges of those that are near enough to the receivers."""
+        edges, (low, high), reach = self.site.skyline.edges, self.site.box, self.site.tuning.wall_reach
+        near = edges["wall"] != MISS
+        for axis, name in enumerate("xy"):
+            start, end = edges[name], edges[name] + edges[f"d{name}"]
+            near &= (np.maximum(start, end) >= low[axis] - reach) & (np.minimum(start, end) <= high[axis] + reach)
+        return edges.take(np.flatnonzero(near))
 
     def _walls_in_sight(self, edges: np.ndarray) -> np.ndarray:
         """Those that stand higher than the transmitter, and of which it sees some part."""
@@ -119,11 +146,11 @@ class Roofs:
 
     def _survey(self, source: Vector, window: tuple[complex, complex] | None = None) -> RadialEdges:
         """The edges round a point, or only those between two directions."""
-        site, lines, wanted = self.site, _from_point(self._lines, source), np.ones(AZIMUTH_BINS, bool)
+        site, wanted, right, left = self.site, np.ones(AZIMUTH_BINS, bool), 0j, 0j
         if window:
             right, left = window if (window[1] * window[0].conjugate()).imag > 0 else window[::-1]
-            mark_between(lines, right, left, between := np.empty(len(lines), bool))
-            lines, wanted = lines.take(np.flatnonzero(between), axis=0), _bins_between(right, left)
+            wanted = _bins_between(right, left)
+        lines = _from_point(self._lines, source, right, left)
         lines = lines.take(np.argsort(lines[:, 6].astype(np.float32), kind="stable"), axis=0)
 
         sizes = np.zeros(AZIMUTH_BINS, np.int64)
@@ -151,7 +178,7 @@ def most_edges(radial: RadialEdges) -> int:
 def _bins_between(right: complex, left: complex) -> np.ndarray:
     """Which bins of azimuth lie between two directions in plan, with one to spare on each side."""
     first, width = np.angle([right, left * right.conjugate()]) * (AZIMUTH_BINS / (2 * np.pi))
-    return (np.arange(AZIMUTH_BINS) - np.floor(first) + 1) % AZIMUTH_BINS <= abs(width) + 3
+    return (np.arange(AZIMUTH_BINS) - (math.floor(first) - 1)) & (AZIMUTH_BINS - 1) <= abs(width) + 3
 
 
 def _lines(edges: np.ndarray) -> np.ndarray:
@@ -159,7 +186,6 @@ def _lines(edges: np.ndarray) -> np.ndarray:
     return np.column_stack([edges[name] for name in ("x", "y", "z", "dx", "dy", "dz")]).astype(float)
 
 
-def _from_point(edges: np.ndarray, point: Vector) -> np.ndarray:
+def _from_point(edges: np.ndarray, point: Vector, right: complex = 0j, left: complex = 0j) -> np.ndarray:
     lines = np.empty((len(edges), 7))
-    count_from(point, edges, lines)
-    return lines
+    return lines[: count_from(point, edges, right, left, lines)]

@@ -1,7 +1,6 @@
 """The cells of a map in a scene: their heights, which are outdoors, and their probes."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from eclipse.kernels.geometry.targets import Buckets, Targets
 from eclipse.kernels.maps.beams import find_rows, light_beams
 from eclipse.kernels.maps.cells import Cells, mark_by_walls, mark_covered, open_passages
 from eclipse.kernels.maps.probes import Probes, blend, find_usable_probes, mark_uneven, place_probes
+from eclipse.kernels.simd.lanes import WIDTH
 from eclipse.results.grid import Grid
 from eclipse.runtime.workers import Workers, made_once
 from eclipse.scene.scene import Scene
@@ -120,8 +120,11 @@ class Area:
 
     def blend(self, site: Site, fields: np.ndarray, layers: np.ndarray) -> None:
         probes = self._lattice[0]
-        blend_band = partial(blend, probes, fields, site.tuning.shadow_share)
-        site.workers.map(lambda band: blend_band(band, layers), site.workers.bands(len(probes.grid) - 1))
+        room = 4, len(layers), 2, self.cells.columns + 2 * self.block + 2 * WIDTH
+        site.workers.map(
+            lambda band: blend(probes, fields, site.tuning.shadow_share, band, np.zeros(room, np.float32), layers),
+            site.workers.bands(len(probes.grid) - 1),
+        )
 
     def uneven(self, values: np.ndarray, allowed: np.ndarray, partial: float) -> np.ndarray:
         marks = np.zeros(self.outdoor.shape, bool)
