@@ -10,7 +10,7 @@ from eclipse.kernels.diffraction.legs import SPARE, launched_towards, leg_foliag
 from eclipse.kernels.geometry.pattern import radiated
 from eclipse.kernels.geometry.skyline import TOUCHING, Skyline
 from eclipse.kernels.geometry.targets import Targets
-from eclipse.kernels.geometry.world import World, foliage_gain, gain_at_one_metre, gas_gain
+from eclipse.kernels.geometry.world import Raster, World, foliage_gain, gain_at_one_metre, gas_gain, nearest_node
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.simd.vectors import Record, Vector
 
@@ -126,23 +126,32 @@ def find_arrivals(
 
 
 @kernel
-def weigh_arrivals(world: World, pattern: np.ndarray, drops: np.ndarray, arrivals: np.ndarray) -> None:
-    """Give each arrival the antenna's gain, its loss and its strength.
+def weigh_arrivals(
+    world: World,
+    pattern: np.ndarray,
+    corners: np.ndarray,
+    drops: np.ndarray,
+    needed: tuple[Raster, float, float],
+    arrivals: np.ndarray,
+) -> int:
+    """Give each arrival the antenna's gain, its loss and its strength. Returns the number that matter.
 
     The launch elevation depends on the receiver, which stands `drops` [corner] below the transmitter. So there are
-    three `gains`: for a receiver very far off, twice as far as the corner, and at the corner.
-    `split` is the vertical share.
+    three `gains`: for a receiver very far off, twice as far as the corner, and at the corner. `split` is the vertical
+    share. The strength that is `needed` is a threshold or a floor, whichever is higher, times a factor.
+    Those that have it move to the front.
     """
+    (threshold, floor, factor), count = needed, 0
     for arrival in arrivals:
-        vertical, whole = 0.0, 1e-30
+        corner, drop, vertical, whole = corners[arrival.corner], drops[arrival.corner], 0.0, 1e-30
         for k in range(3):
-            theta, phi, _ = radiated(
-                pattern, arrival.azimuth, math.atan(-0.5 * k * drops[arrival.corner] / arrival.length)
-            )
+            theta, phi, _ = radiated(pattern, arrival.azimuth, math.atan(-0.5 * k * drop / arrival.length))
             arrival.gains[k], vertical, whole = theta + phi, vertical + theta, whole + theta + phi
         arrival.split = vertical / whole
         left = (vertical * arrival.vertical + (whole - vertical) * arrival.horizontal) / 3.0
         arrival.loss = loss = foliage_gain(world.medium, arrival.depth) * gas_gain(world.medium, arrival.length)
-        arrival.strength = (
-            gain_at_one_metre(world.medium) * left * loss / (arrival.length**2 + drops[arrival.corner] ** 2)
-        )
+        arrival.strength = gain_at_one_metre(world.medium) * left * loss / (arrival.length**2 + drop**2)
+        matters = arrival.strength > factor * max(nearest_node(threshold, corner.x, corner.y), floor)
+        if matters or arrival.interactions == 1:
+            arrivals[count], count = arrival, count + 1
+    return count

@@ -87,9 +87,7 @@ def ways_along(setup: CornerSetup, bundles: np.ndarray, leg: Record) -> Ways:
 
 
 @inline
-def _round_corner(
-    knife: Knife, ways: Ways, launch: Vector, share: Lanes, width: float, wavelength: float
-) -> Lanes:
+def _round_corner(knife: Knife, ways: Ways, launch: Vector, share: Lanes, width: float, wavelength: float) -> Lanes:
     """The power over free space behind the corner, which lies a `share` of the way along. `launch` is from there."""
     distance, east, north = launch
     bend = root((ways.east - east) * (ways.east - east) + (ways.north - north) * (ways.north - north))

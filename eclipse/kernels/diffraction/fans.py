@@ -33,6 +33,7 @@ FAN = np.dtype(
 _LONGEST_OVERLAP = 12.0  # widths by which a leg may reach past its axis's hit, along a wall that it grazes
 _FAR_LOOKS = 8  # places ahead at which a fan is held against the threshold, until it has met its first edge
 _COARSEST, _COARSEST_LIGHT = 6.0, 4.0  # widths to which a faint fan may grow; one that lights receivers
+_COSINES = 227  # at which walls are looked up: so few rows of their table stay in the processor's cache
 _UNBOUNDED = 1e9
 
 
@@ -113,13 +114,15 @@ def _useful_stretch(limits: FanLimits, fan: Record, low: float, high: float) -> 
 @inline
 def _worth(limits: FanLimits, fan: Record, leg: Record, distance: float, reach: float) -> float:
     """The most that a leg brings from here on, over the threshold: it may be faint in one street and light the next."""
-    least_needed = math.inf
+    strength, needed = min(fan.strength, 1e30) * max(leg.vertical, leg.horizontal), math.inf
     for _ in range(0 if distance >= reach else _FAR_LOOKS if leg.behind == MISS else 2):
         at = min(distance, reach)
         threshold = nearest_node(limits.threshold, leg.x + at * leg.east, leg.y + at * leg.north)
-        least_needed = min(least_needed, max(threshold, limits.floor) * at * (at + fan.length))
+        needed = min(needed, max(threshold, limits.floor) * at * (at + fan.length))
+        if strength > needed * max(limits.fine, 1.0):
+            return math.inf  # more than makes any difference
         distance = 1.5 * distance + 2.0 * limits.threshold.step
-    return min(fan.strength, 1e30) * max(leg.vertical, leg.horizontal) / (least_needed + 1e-300)
+    return strength / (needed + 1e-300)
 
 
 @inline
@@ -141,6 +144,7 @@ def _overlap(fan: Record, skyline: Skyline, leg: Record, index: int, distance: f
 @inline
 def _reflect(world: World, edge: Record, leg: Record) -> None:
     (leg.x, leg.y, leg.east, leg.north), cosine = mirrored_line(edge, line_of(leg))
+    cosine = int(cosine * _COSINES + 0.5) / _COSINES
     te, tm = wall_powers(world.medium, world.surfaces[edge.wall].material, REFLECTION, cosine)
     leg.vertical, leg.horizontal = leg.vertical * te, leg.horizontal * tm
     leg.handed, leg.bounces = -leg.handed, leg.bounces + 1

@@ -17,7 +17,15 @@ from eclipse.kernels.diffraction.roofs import (
 from eclipse.kernels.geometry.bvh import MISS, normal_of, sees
 from eclipse.kernels.geometry.pattern import radiated
 from eclipse.kernels.geometry.skyline import Skyline
-from eclipse.kernels.geometry.targets import Buckets, Strip, Targets, bucket_columns, bucket_rows, strip_along, targets_of_row
+from eclipse.kernels.geometry.targets import (
+    Buckets,
+    Strip,
+    Targets,
+    bucket_columns,
+    bucket_rows,
+    strip_along,
+    targets_of_row,
+)
 from eclipse.kernels.geometry.walks import mirrored_line
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import helper, inline, kernel

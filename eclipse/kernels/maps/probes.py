@@ -116,7 +116,12 @@ def _weights(usable: Lanes, north: float, east: Lanes) -> tuple[Lanes, Lanes, La
 
 @helper
 def _blend_row(
-    south: np.ndarray, north: np.ndarray, shares: tuple[float, np.ndarray], shadow: float, usable: np.ndarray, out: np.ndarray
+    south: np.ndarray,
+    north: np.ndarray,
+    shares: tuple[float, np.ndarray],
+    shadow: float,
+    usable: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Write `out` [field, 0, column] for cells that lie these `shares` of the way north and east between their probes."""
     size = len(usable)

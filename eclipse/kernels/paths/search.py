@@ -147,7 +147,9 @@ def find_at_first_corners(
             keep_largest(shade, chosen, change)
             for k in range(min(len(chosen), WIDTH)):
                 count = note(finds, count, chosen[k], leg.source, 0, 0, lane(straight, k))
-                count = note(finds, count, chosen[k], leg.source, 0, 1, lane(bounced, k) * np.float32(setup.ground >= 0))
+                count = note(
+                    finds, count, chosen[k], leg.source, 0, 1, lane(bounced, k) * np.float32(setup.ground >= 0)
+                )
     return count
 
 

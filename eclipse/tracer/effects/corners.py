@@ -19,7 +19,6 @@ from eclipse.kernels.specular.reflection import CORNER
 from eclipse.runtime.workers import joined
 from eclipse.tracer.effects.fans import Pruning, affordable, fans_between, follow, spread_fans
 from eclipse.tracer.effects.shapes import append, append_reflections, blank_shapes, shapes_at
-from eclipse.tracer.effects.thresholds import threshold_at
 from eclipse.tracer.prepared.skyline import corners_of
 from eclipse.tracer.site import Site
 
@@ -149,7 +148,7 @@ class CornerTracer:
         return self._join([part for wave in waves for chunk in wave for part in chunk])
 
     def _arrivals(
-        self, generation: Generation, legs: np.ndarray, wanted: Callable = lambda *_: True
+        self, generation: Generation, legs: np.ndarray, wanted: Callable | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The arrivals that some legs make, if they matter and are `wanted(arrivals, legs)`, and their walls."""
         site, (records, targets) = self.site, self.corners
@@ -158,12 +157,9 @@ class CornerTracer:
             count := find_arrivals(site.world, site.skyline, self.setup, records, targets, legs, *sources, arrivals)
         ) >= len(arrivals):
             arrivals = np.empty(count + 1, ARRIVAL)
-        arrivals = arrivals[:count]
-        weigh_arrivals(site.world, self.pattern, self.drops, arrivals)
-        x, y = targets.points[arrivals["corner"], :2].T
-        needed = site.tuning.corner_worth * np.maximum(threshold_at(self.pruning.threshold, x, y), self.pruning.floor)
-        matters = (arrivals["strength"] > needed) | (arrivals["interactions"] == 1)
-        arrivals = arrivals.take(np.flatnonzero(matters & wanted(arrivals, legs)))
+        needed = self.pruning.threshold, self.pruning.floor, site.tuning.corner_worth
+        arrivals = arrivals[: weigh_arrivals(site.world, self.pattern, records, self.drops, needed, arrivals[:count])]
+        arrivals = arrivals.take(np.flatnonzero(wanted(arrivals, legs)) if wanted else np.arange(len(arrivals)))
         walls = np.empty((len(arrivals), site.settings.max_interactions), np.int32)
         walls_of(legs, arrivals["leg"].copy(), walls)
         return arrivals, walls

@@ -19,7 +19,8 @@ from eclipse.tracer.site import Site
 Result = TypeVar("Result")
 
 _WIDEST = math.radians(20)  # that a fan starts
-_CHUNKS = 12  # whatever the number of threads
+_CHUNKS = 12  # at most, whatever the number of threads
+_SMALLEST_CHUNK = 4000  # legs; with fewer, Python takes longer than the kernels
 _BATCH, _BATCHES_A_WAVE = 1 << 13, 3  # legs; from each chunk
 _SAMPLE = 31  # one fan in so many shows what all will cost
 _FLOORS = 1e-24, 1e-6  # between which a floor is looked for
@@ -34,6 +35,7 @@ class Pruning(NamedTuple):
     fine: float = 0.0  # see `Tuning.fine_fan`
     thinnest: float = 0.0  # see `Tuning.thinnest_window`
     floor: float = 0.0  # to which the threshold is raised where it is lower
+    legs_a_fan: float = 1.0  # that are to be expected
 
 
 def fans_between(source: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -73,7 +75,8 @@ def follow(
                 yield _scratch.legs[:count]
             chunk, room = chunk[done:], _BATCH if done else 2 * room
 
-    chunks = [batches(fans.take(chunk)) for chunk in deal(len(fans), _CHUNKS)]
+    most = min(_CHUNKS, int(len(fans) * pruning.legs_a_fan / _SMALLEST_CHUNK) + 1)
+    chunks = [batches(fans.take(chunk)) for chunk in deal(len(fans), most)]
     while chunks := [chunk for chunk in chunks if getgeneratorstate(chunk) != GEN_CLOSED]:
         yield site.workers.map(lambda chunk: use(islice(chunk, _BATCHES_A_WAVE)), chunks)
 
@@ -81,20 +84,21 @@ def follow(
 def affordable(site: Site, pruning: Pruning, fans: np.ndarray) -> Pruning:
     """With the floor raised until a sample shows that the `fans` make few enough legs."""
     if math.isinf(pruning.most_legs) or len(fans) < _SAMPLE:
-        return pruning
+        return pruning._replace(legs_a_fan=_SMALLEST_CHUNK / 8)
     sample, legs = fans[::_SAMPLE].copy(), np.empty(int(pruning.most_legs / _SAMPLE), LEG)
 
-    def fits(floor: float) -> bool:
-        limits = _limits(site, pruning._replace(floor=floor))
-        return trace_fans(site.world, site.skyline, limits, sample, legs)[0] == len(sample)
+    def tried(floor: float) -> Pruning | None:
+        raised = pruning._replace(floor=floor)
+        done, count = trace_fans(site.world, site.skyline, _limits(site, raised), sample, legs)
+        return raised._replace(legs_a_fan=count / done) if done == len(sample) else None
 
-    if fits(pruning.floor):
-        return pruning
-    low, high = max(pruning.floor, _FLOORS[0]), _FLOORS[1]
-    while high > 2 * low:
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if fits(middle) else (middle, high)
-    return pruning._replace(floor=high)
+    if found := tried(pruning.floor):
+        return found
+    low, found = max(pruning.floor, _FLOORS[0]), pruning._replace(floor=_FLOORS[1], legs_a_fan=len(legs) / len(sample))
+    while found.floor > 2 * low:
+        middle = math.sqrt(low * found.floor)
+        low, found = (low, fitting) if (fitting := tried(middle)) else (middle, found)
+    return found
 
 
 def _limits(site: Site, pruning: Pruning) -> FanLimits:

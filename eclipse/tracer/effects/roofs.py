@@ -100,7 +100,9 @@ class Roofs:
         def light(span: tuple[int, int]) -> None:
             part, cut = slice(*span), new_cut(edges)
             for edge, radial in mirrors:
-                light_from_wall(world, knife, radial, cut, edge, site.source, reach, patterns, points[part], gains[part])
+                light_from_wall(
+                    world, knife, radial, cut, edge, site.source, reach, patterns, points[part], gains[part]
+                )
 
         site.workers.map(light, spans(len(points), min(_POINTS_AT_ONCE, len(points) // site.workers.count + 1)))
         return gains

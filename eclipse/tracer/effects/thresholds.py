@@ -39,13 +39,6 @@ def threshold_for_points(site: Site, points: np.ndarray, gains: np.ndarray) -> R
     return _threshold(site, darkness, site.tuning.list_threshold_slope)
 
 
-def threshold_at(threshold: Raster, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    rows, columns = threshold.values.shape
-    row = np.rint((y - threshold.y) / threshold.step).astype(np.intp).clip(0, rows - 1)
-    column = np.rint((x - threshold.x) / threshold.step).astype(np.intp).clip(0, columns - 1)
-    return threshold.values[row, column]
-
-
 def _step(site: Site) -> float:
     width, depth, _ = np.subtract(site.domain[1], site.domain[0]).tolist()
     return max(site.tuning.threshold_step, site.probe_spacing, math.sqrt(width * depth / _MOST_NODES))

@@ -22,27 +22,15 @@ from eclipse.tracer.site import Site
 
 def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
     """Add the paths round corners, and dim the direct ray to those of the traced cells that are `seen`."""
-    everyone, levels = lighting.receivers.all, levels_so_far(site, lighting)
+    levels = levels_so_far(site, lighting)
     tracer = CornerTracer(site, pruning_for_map(site, levels), lighting.pattern)
-    gains, shade = np.zeros((2, len(seen)), np.float32)
-    light = partial(light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight)
-
-    def add_first(legs: np.ndarray) -> None:
-        _by_bands(site, everyone.targets, lambda band: light(legs, band, seen, gains, shade))
-
-    for chunks in tracer.follow_first(landed):
-        add_first(joined(chunks, LEG))
-    lighting.smooth[CORNER].put(everyone.cells, gains)
-    dimmed = np.flatnonzero(seen)
-    for layer in lighting.specular[DIRECT], lighting.specular[GROUND]:
-        layer.ravel()[everyone.cells[dimmed]] *= 1 + shade[dimmed]
+    _add_first_corners(tracer, lighting, seen)
 
     def ranked(generation: Generation, batches: Iterator[np.ndarray]) -> list[list[np.ndarray]]:
         return [_weak_and_leading(tracer, generation.bundles, legs, levels) for legs in batches]
 
     for waves in tracer.trace(ranked):
-        for chunks in waves:
-            _add_bundles(tracer, lighting, [batch for chunk in chunks for batch in chunk])
+        _add_bundles(tracer, lighting, waves)
         if len(tracer.generations) < site.settings.max_corners:
             levels = levels_so_far(site, lighting)
             tracer.hold_to(threshold_for_map(site, levels))
@@ -63,8 +51,26 @@ def levels_so_far(site: Site, lighting: Lighting) -> Raster:
     return local_levels(site, probes.targets.points, np.maximum(gains, darkest))
 
 
-def _by_bands(site: Site, targets: Targets, light: Callable[[Targets], None]) -> None:
-    site.workers.map(lambda band: light(rows_of(targets, *band)), site.workers.bands(targets.buckets.rows))
+def _by_bands(site: Site, light: Callable[..., None], targets: Targets, *arrays: np.ndarray) -> None:
+    site.workers.map(lambda band: light(rows_of(targets, *band), *arrays), site.workers.bands(targets.buckets.rows))
+
+
+def _add_to_cells(lighting: Lighting, gains: np.ndarray) -> None:
+    """`gains` are those of the traced cells."""
+    lit = np.flatnonzero(gains > 0)
+    lighting.smooth[CORNER].ravel()[lighting.receivers.all.cells[lit]] += gains[lit]
+
+
+def _add_first_corners(tracer: CornerTracer, lighting: Lighting, seen: np.ndarray) -> None:
+    site, everyone = tracer.site, lighting.receivers.all
+    gains, shade = np.zeros((2, len(seen)), np.float32)
+    light = partial(light_first_corners, site.world, site.skyline, tracer.setup, lighting.pattern, tracer.in_sight)
+    for chunks in tracer.follow_first(landed):
+        _by_bands(site, partial(light, joined(chunks, LEG)), everyone.targets, seen, gains, shade)
+    _add_to_cells(lighting, gains)
+    dimmed = np.flatnonzero(seen)
+    for layer in lighting.specular[DIRECT], lighting.specular[GROUND]:
+        layer.ravel()[everyone.cells[dimmed]] *= 1 + shade[dimmed]
 
 
 def _weak_and_leading(tracer: CornerTracer, bundles: np.ndarray, legs: np.ndarray, levels: Raster) -> list[np.ndarray]:
@@ -75,18 +81,14 @@ def _weak_and_leading(tracer: CornerTracer, bundles: np.ndarray, legs: np.ndarra
     return [legs.take(np.flatnonzero(ranks == rank)) for rank in (WEAK, LEADING)]
 
 
-def _add_bundles(tracer: CornerTracer, lighting: Lighting, batches: list[list[np.ndarray]]) -> None:
+def _add_bundles(tracer: CornerTracer, lighting: Lighting, waves: Iterator[list]) -> None:
     """Weak legs light the probes. Leading ones light each cell, as they are thin."""
-    site, receivers = tracer.site, lighting.receivers
-    weak, leading = site.workers.map(lambda rank: joined((own[rank] for own in batches), LEG), range(2))
+    site, samples = tracer.site, (lighting.receivers.probes, lighting.receivers.all)
     light = partial(light_bundles, site.world, site.skyline, tracer.setup, tracer.generations[-1].bundles)
-
-    def gains_at(targets: Targets, legs: np.ndarray) -> np.ndarray:
-        gains = np.zeros(len(targets.points), np.float32)
-        _by_bands(site, targets, lambda band: light(legs, band, gains))
-        return gains
-
-    lighting.field(CORNER)[:] += gains_at(receivers.probes.targets, weak)
-    gains = gains_at(receivers.all.targets, leading)
-    lit = np.flatnonzero(gains)
-    lighting.smooth[CORNER].ravel()[receivers.all.cells[lit]] += gains[lit]
+    gains = [np.zeros(len(sample.cells), np.float32) for sample in samples]
+    for chunks in waves:
+        for rank, sample in enumerate(samples):
+            legs = joined((batch[rank] for chunk in chunks for batch in chunk), LEG)
+            _by_bands(site, partial(light, legs), sample.targets, gains[rank])
+    lighting.field(CORNER)[:] += gains[0]
+    _add_to_cells(lighting, gains[1])

@@ -53,7 +53,7 @@ def extent_within(scene: Scene, low: np.ndarray, high: np.ndarray) -> np.ndarray
         scene, "boxes", None, lambda: (triangles.min(axis=1).T.copy(), triangles.max(axis=1).T.copy())
     )
     near = np.flatnonzero((lows[0] < high[0]) & (lows[1] < high[1]) & (highs[0] > low[0]) & (highs[1] > low[1]))
-    least, most = lows[:, near].min(axis=1, initial=np.inf), highs[:, near].max(axis=1, initial=-np.inf)
+    least, most = lows.take(near, 1).min(axis=1, initial=np.inf), highs.take(near, 1).max(axis=1, initial=-np.inf)
     least[2] = whole[0, 2]
     return np.array([np.maximum(least, low), np.minimum(most, high)])
 
