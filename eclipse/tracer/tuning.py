@@ -57,7 +57,7 @@ class Tuning:
     # -- Corners
     faint_fan: float = 1e-2  # a fan ends where it brings less than this share of the level
     threshold_step: float = 10.0  # between the nodes at which that level is known
-    threshold_slope: float = 0.25  # dB a metre by which it rises away from a dark place, for cells of 1 m
+    threshold_slope: float = 0.2  # dB a metre by which it rises away from a dark place, for cells of 1 m
     list_threshold_slope: float = 0.02  # for lone receivers, which fans must reach from afar
     stray_probes: float = 0.005  # this share of the probes may be darker than the threshold allows for, as under arches
     corner_worth: float = 60.0  # an arrival must be this far over it: most of a shadow gets under 1 / 60 of the arrival

@@ -123,7 +123,7 @@ def _blend_row(
     usable: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write `out` [field, 0, column] for cells that lie these `shares` of the way north and east between their probes."""
+    """Write `out` [field, 0, column] for cells these `shares` of the way north and east between their probes."""
     size = len(usable)
     for at in range(0, size - WIDTH + 1, WIDTH):
         weights = _weights(load(usable, at), shares[0], load(shares[1], at))

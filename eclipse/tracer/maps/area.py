@@ -78,9 +78,8 @@ class Area:
 
     def points(self, cells: np.ndarray) -> np.ndarray:
         x, y, step, _, columns, z = self.cells
-        row, column = np.divmod(cells, columns)
-        points = np.empty((len(cells), 4))
-        points[:, 0], points[:, 1] = x + column * step, y + row * step
+        row, points = cells // columns, np.empty((len(cells), 4))
+        points[:, 0], points[:, 1] = x + (cells - row * columns) * step, y + row * step
         points[:, 2] = z.take(cells) if z.size > 1 else z
         points[:, 3] = points[:, 2] - self.heights[0]
         return points

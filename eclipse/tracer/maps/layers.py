@@ -126,7 +126,7 @@ class LayerCollector:
         self.seen.put(cells, table[:, SPANS] == 1)
         for lighting in self.lightings:
             own = lighting.exact.take(cells)
-            self._put_roof_paths(lighting, cells[own], table[own])
+            self._put_roof_paths(lighting, cells[own], table.compress(own, axis=0))
 
     def _put_roof_paths(self, lighting: Lighting, cells: np.ndarray, table: np.ndarray) -> None:
         """The direct ray is now known exactly at each centre, with what the edges take from it."""
