@@ -64,11 +64,11 @@ class Tuning:
     sharp_fan: float = 0.1  # with scattering, a fan from the transmitter that walls leave less than this may grow wider
     fine_fan: float = 30.0  # in a map, a corner's fan that brings under so many times the threshold may grow wider
     thinnest_window: float = 0.5  # in a map, a fan is not reflected from a lower strip of wall than this
-    most_legs: float = 3e5  # from one generation of corners; the darkest places then do without their faintest paths
-    legs_a_square_km: float = 1.3e5  # the same for each of a map, of which a small one counts as one
+    most_legs: float = 5e5  # from one generation of corners; the darkest places then do without their faintest paths
+    legs_a_map: float = 1.3e5  # of those, for a map of up to a million cells; a larger one gets more in proportion
     crest_stride: float = 6.0  # a fan looks at the ground at most this often
     most_arrivals: int = 16  # the strongest that are kept for each side of a corner
-    legs_overlapping: float = 15.0  # about so many legs pass over a point, so each may be that much fainter
+    legs_overlapping: float = 15.0  # about so many faint legs add up at a point, so each may be that much fainter
     leading_leg: float = 0.3  # a leg that brings this share of the level would show in the map, so it lights each cell
     lit_side: float = math.radians(50)  # how far from its shadow a corner can dim the direct ray
 
@@ -85,6 +85,7 @@ class Tuning:
 
     # -- Path lists
     faint_path: float = 1e-4  # corner paths under this share of a receiver's power are not listed
+    rim_width: float = 0.25  # of a fan's usual, at a shadow's rim: a wide fan's axis often loses that thin, strong beam
     scattered_paths: int = 96  # a receiver gets a fair sample of so many, with the power of them all
 
 
@@ -114,7 +115,7 @@ EXHAUSTIVE = replace(
     fine_fan=0.0,
     thinnest_window=0.0,
     most_legs=math.inf,
-    legs_a_square_km=math.inf,
+    legs_a_map=math.inf,
     most_arrivals=1 << 30,
     room_reach=1e4,
     room_samples=1e30,

@@ -152,6 +152,32 @@ def test_a_corner_is_lit_only_if_the_mirror_reaches_its_ray(end):
     assert (cover.mechanism_db("corner").max() > -200) == (end > 5)
 
 
+@pytest.mark.parametrize("turn", np.radians([0.2, 0.4, 0.6, 0.8, 1.0]))
+def test_a_path_list_finds_the_rim_of_a_shadow_by_way_of_a_narrow_mirror(turn):
+    """The mirror is 1.6 m wide as the corner sees it, which is less than a fan's usual width."""
+    along, (east, north) = 150, (np.cos(turn), np.sin(turn))
+    middle, face = np.array([100 + along * east, along * north]), np.array([east - north, east + north]) * 0.8
+    walls = [screen((100, 0), (100, 900), -500, 500), screen(middle - face, middle + face, -500, 500)]
+    options = {"material": [ABSORBER, MIRROR], "material_index": [0, 0, 1, 1], "ground": None}
+    scene, end = Scene.from_triangles(np.concatenate(walls), **options), middle + 30 * np.array([-north, east])
+    (paths,) = eclipse.trace_paths(scene, eclipse.Transmitter((0, 0, 1.5), 3.5e9), [(*end, 1.5)], settings=EDGES)
+    expected = decibels(free_space(280)) - knife_edge_db(turn * 100 * 180 / 280, 100, 180)
+    assert paths.gain_db[list(paths.kinds).index("CR")] == pytest.approx(expected, abs=0.3)
+
+
+@pytest.mark.parametrize("slope", [-0.15, 0.15])
+def test_a_corner_lights_its_shadow_on_a_slope(slope):
+    x = np.arange(-100, 401, 10.0)
+    ground = Terrain.from_grid(x, x - 150, np.tile(slope * x, (len(x), 1)), material=ABSORBER)
+    scene = Scene.from_polygons([shapely.box(100, 0, 100.1, 240)], 300, material=ABSORBER, ground=ground)
+    cover = trace(scene, (0, 0, 5), (150, 10, 300, 60), replace(EDGES, max_corners=1))
+    x, y = cover.x, cover.y[:, None]
+    after, rise = np.hypot(x - 100, y), slope * x + 1.5 - 5
+    height = 2 * np.sin(np.arctan2(y, x - 100) / 2) * 100 * after / (100 + after)
+    expected = decibels(free_space(np.hypot(100 + after, rise))) - knife_edge_db(height, 100, after)
+    assert np.abs(cover.mechanism_db("corner")[0] - expected).max() < 0.5
+
+
 def test_two_corners_in_a_row():
     walls = [screen((100, 0), (100, -900), -500, 500), screen((200, -20), (200, 900), -500, 500)]
     scene, source = Scene.from_triangles(np.concatenate(walls), material=ABSORBER, ground=None), (0, -10, 1.5)

@@ -35,6 +35,7 @@ def traced(scene, height, half_side=150, **tuning):
         ("sharp_tube", "reflected", "tubes", "packets"),
         ("faint_ray", "scattered", "scattering", "steps"),
         ("sharp_fan", "corner", "corners", "legs"),
+        ("fine_fan", "corner", "corners", "legs"),
     ],
 )
 def test_faint_paths_are_followed_less_finely_without_a_bias(constant, mechanism, stage, counter):
@@ -55,6 +56,17 @@ def test_on_hills_branches_leave_the_steps_to_other_rays():
     close = [(np.abs(gains["scattered"][lit] / truth["scattered"][lit] - 1) < 0.2).mean() for gains, _ in maps]
     assert maps[0][1]["scattering"]["rays"] > 8 * maps[1][1]["scattering"]["rays"]
     assert close[0] > 0.5 > close[1]
+
+
+def test_a_limit_on_legs_takes_from_the_darkest_places():
+    scene = on_hills(village(5, houses=60, side=160), 10)
+    (quick, less), (full, more) = (traced(scene, 15, legs_a_map=most) for most in (3e3, 1e9))
+    assert less["corners"]["legs"] < 0.6 * more["corners"]["legs"]
+    level = sum(full.values())
+    change, level = np.abs(quick["corner"] - full["corner"])[level > 0] / level[level > 0], level[level > 0]
+    bright = level > np.median(level)
+    assert (change[bright] < 0.2).mean() > 0.98
+    assert change[bright].mean() < 0.5 * change[~bright].mean()
 
 
 def test_a_small_map_takes_no_more_tubes_from_far_above():

@@ -23,16 +23,17 @@ from eclipse.kernels.specular.reflection import REFLECTION, wall_powers
 
 # A fan to launch from (x, y). Its rays come from the height z, `length` metres of unfolded path before. At s metres
 # from (x, y) it brings about strength / (s (s + length)). Edges within `skip` are its own, it counts from `near` to
-# `reach`, and it splits when it is `width` metres wide.
+# `reach`, and it splits when it is `width` metres wide, or sooner along a shadow's rim, if that has a direction.
 FAN = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "length", "azimuth", "half_width", "low", "high")]
-    + [(name, "f8") for name in ("strength", "skip", "near", "reach", "width")]
+    + [(name, "f8") for name in ("strength", "skip", "near", "reach", "width", "rim_east", "rim_north")]
     + [("source", "i4"), ("bounces", "i4")]
 )
 
 _LONGEST_OVERLAP = 12.0  # widths by which a leg may reach past its axis's hit, along a wall that it grazes
 _FAR_LOOKS = 8  # places ahead at which a fan is held against the threshold, until it has met its first edge
 _COARSEST, _COARSEST_LIGHT = 6.0, 4.0  # widths to which a faint fan may grow; one that lights receivers
+_RIM_SPREADS = 3.0  # a fan counts as at a shadow's rim within so many of its half widths
 _COSINES = 227  # at which walls are looked up: so few rows of their table stay in the processor's cache
 _UNBOUNDED = 1e9
 
@@ -52,6 +53,7 @@ class FanLimits(NamedTuple):
     sharp: float  # see `Tuning.sharp_fan`
     fine: float  # see `Tuning.fine_fan`
     thinnest: float  # see `Tuning.thinnest_window`
+    at_rim: float  # see `Tuning.rim_width`
 
 
 class _FanPart(NamedTuple):
@@ -127,10 +129,14 @@ def _worth(limits: FanLimits, fan: Record, leg: Record, distance: float, reach: 
 
 @inline
 def _coarseness(limits: FanLimits, fan: Record, leg: Record, worth: float) -> float:
-    """How many times its fan's width a leg may grow, which is more for one that brings little."""
+    """How many times its fan's width a leg may grow, which is more for one that brings little, and less at a rim."""
     if fan.length == 0.0:  # the transmitter's own fans only look for corners, and one that they miss is lost whole
         return clamp(math.sqrt(limits.sharp / (max(leg.vertical, leg.horizontal) + 1e-30)), 1.0, _COARSEST)
-    return min(math.sqrt(limits.fine / worth), _COARSEST_LIGHT) if worth < limits.fine else 1.0
+    if worth < limits.fine:
+        return min(math.sqrt(limits.fine / worth), _COARSEST_LIGHT)
+    along = leg.launch_east * fan.rim_east + leg.launch_north * fan.rim_north
+    aside = leg.launch_north * fan.rim_east - leg.launch_east * fan.rim_north
+    return limits.at_rim if abs(aside) < _RIM_SPREADS * leg.spread * along else 1.0
 
 
 @inline

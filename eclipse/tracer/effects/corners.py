@@ -224,6 +224,8 @@ class CornerTracer:
             _strength(lanes, self.site.world.medium.wavelength, 1.0)[source] / np.maximum(bend, 0.5 * half_width) ** 2
         )
         fans["strength"] = (strength * (used[source] & (bend > -half_width - RIM))).sum(axis=1)
+        brightest = source, (used[source] & (np.abs(bend) < half_width + RIM)).argmax(axis=1)
+        fans["rim_east"], fans["rim_north"] = lanes["east"][brightest], lanes["north"][brightest]
         return fans
 
     def _place(self, fans: np.ndarray, arrivals: np.ndarray) -> None:

@@ -34,6 +34,7 @@ class Pruning(NamedTuple):
     most_legs: float
     fine: float = 0.0  # see `Tuning.fine_fan`
     thinnest: float = 0.0  # see `Tuning.thinnest_window`
+    at_rim: float = 1.0  # see `Tuning.rim_width`
     floor: float = 0.0  # to which the threshold is raised where it is lower
     legs_a_fan: float = 1.0  # that are to be expected
 
@@ -115,6 +116,7 @@ def _limits(site: Site, pruning: Pruning) -> FanLimits:
         site.tuning.sharp_fan * site.scatters,
         pruning.fine,
         pruning.thinnest,
+        pruning.at_rim,
     )
 
 

@@ -39,7 +39,7 @@ def add_corners(site: Site, lighting: Lighting, seen: np.ndarray) -> None:
 def pruning_for_map(site: Site, levels: Raster) -> Pruning:
     """For a map that has these `local_levels` so far."""
     tuning, (width, depth, _) = site.tuning, site.box[1] - site.box[0]
-    most_legs = min(tuning.legs_a_square_km * max(width * depth / 1e6, 1.0), tuning.most_legs)
+    most_legs = min(tuning.legs_a_map * max(width * depth / site.settings.step**2 / 1e6, 1.0), tuning.most_legs)
     return Pruning(threshold_for_map(site, levels), most_legs, tuning.fine_fan, tuning.thinnest_window)
 
 

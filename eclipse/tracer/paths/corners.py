@@ -24,7 +24,7 @@ def corner_routes(
 ) -> tuple[list[RouteTable], np.ndarray]:
     """The paths that matter beside the `levels` [receiver] of others, and the factor on the direct path to each."""
     threshold = threshold_for_points(site, targets.points, levels)
-    tracer = CornerTracer(site, Pruning(threshold, site.tuning.most_legs), pattern)
+    tracer = CornerTracer(site, Pruning(threshold, site.tuning.most_legs, at_rim=site.tuning.rim_width), pattern)
     first, shade = _first_corners(tracer, targets, seen)
     levels = levels + np.bincount(first.target, first.power(pattern), len(levels))
     return [first, *_later_corners(tracer, targets, levels)], 1 + shade
