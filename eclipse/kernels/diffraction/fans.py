@@ -69,7 +69,7 @@ class _FanPart(NamedTuple):
 class _Growth(NamedTuple):
     """How far the legs of a part have come. Finished ones fill their array from the front, and begun ones its end."""
 
-    count: int
+    finished: int
     waiting: int  # the index of the latest begun
     split: float  # the distance from which the part's halves take over, or inf
 
@@ -237,7 +237,7 @@ def _turn_back(
     window: tuple[float, float],
 ) -> bool:
     """Begin the leg that comes back from the wall under the edge that the latest has `met`, if any does."""
-    leg = legs[growth.count]
+    leg = legs[growth.finished]
     if met.edge == MISS or leg.bounces >= fan.bounces or skyline.edges[met.edge].wall == MISS:
         return False
     edge, way, roof = skyline.edges[met.edge], fan.length + met.distance, met.z - fan.z
@@ -249,7 +249,7 @@ def _turn_back(
     legs[growth.waiting - 1] = leg
     back = legs[growth.waiting - 1]
     _go_on_from(world, back, met)
-    back.parent, back.wall = growth.count, met.edge
+    back.parent, back.wall = growth.finished, met.edge
     if roof < ceiling:
         back.above[0], back.above[1] = met.distance, roof
     if bottom > floor:

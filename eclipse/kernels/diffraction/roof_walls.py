@@ -83,8 +83,8 @@ def _strip_before(edge: Record, source: Vector, reach: float, buckets: Buckets) 
     distance, half = math.sqrt((x - source[0]) ** 2 + (y - source[1]) ** 2), 0.5 * math.sqrt(edge.dx**2 + edge.dy**2)
     if distance <= half:
         return strip_along(buckets, (x, y, 0.0, 1.0), -reach - half, reach + half, reach + half)
-    line, cosine = mirrored_line(edge, (x, y, (x - source[0]) / distance, (y - source[1]) / distance))
-    return strip_along(buckets, line, -half, reach + half, half * (cosine + reach / distance) + 1e-6)
+    (x, y, east, north), cosine = mirrored_line(edge, (x, y, (x - source[0]) / distance, (y - source[1]) / distance))
+    return strip_along(buckets, (x, y, east, north), -half, reach + half, half * (cosine + reach / distance) + 1e-6)
 
 
 @helper
