@@ -91,7 +91,7 @@ def find_arrivals(
     """
     found, count, wavelength = np.empty(len(corners) + SPARE, np.int32), 0, world.medium.wavelength
     for index, leg in enumerate(legs):
-        for k in range(targets_in(skyline, leg, targets, 0.0, TOUCHING, found)):
+        for k in range(targets_in(skyline, leg, targets, leg.first, TOUCHING, found)):
             target = found[k]
             corner = corners[target]
             distance, east, north = launched_towards(leg, corner.x, corner.y)

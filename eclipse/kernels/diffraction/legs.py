@@ -38,24 +38,29 @@ def window_of(leg: Record, length: float) -> tuple[float, float]:
     return leg.below[1] / (length + leg.below[0]), leg.above[1] / (length + leg.above[0])
 
 
-@inline
-def leg_foliage(world: World, leg: Record, distance: float) -> float:
-    """Metres of foliage at street level up to a distance along a leg."""
-    if world.canopy.values.size == 0 or distance <= leg.start:
-        return leg.depth
+@helper
+def _foliage_along(world: World, leg: Record, distance: float) -> float:
     x0, y0 = leg.x + leg.start * leg.east, leg.y + leg.start * leg.north
     x1, y1 = leg.x + distance * leg.east, leg.y + distance * leg.north
     start, end = (
         (x0, y0, ground_at(world.relief, x0, y0) + _STREET_LEVEL),
         (x1, y1, ground_at(world.relief, x1, y1) + _STREET_LEVEL),
     )
-    return leg.depth + foliage_depth(world.canopy, start, end)
+    return foliage_depth(world.canopy, start, end)
+
+
+@inline
+def leg_foliage(world: World, leg: Record, distance: float) -> float:
+    """Metres of foliage at street level up to a distance along a leg."""
+    if world.canopy.values.size == 0 or distance <= leg.start:
+        return leg.depth
+    return leg.depth + _foliage_along(world, leg, distance)
 
 
 @inline
 def is_leafy(world: World, leg: Record) -> bool:
     """Whether any foliage lies on the way to a leg's end. Most legs have none, and their targets need not look."""
-    return leg_foliage(world, leg, leg.last) > 0.0
+    return leg_foliage(world, leg, leg.last + 0.0) > 0.0
 
 
 @inline

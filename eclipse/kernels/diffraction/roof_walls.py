@@ -140,7 +140,7 @@ def _top_at(edge: Record, share: float) -> Vector:
     return edge.x + share * edge.dx, edge.y + share * edge.dy, edge.z + share * edge.dz
 
 
-@inline
+@helper
 def _add(
     world: World,
     cut: Cut,
@@ -162,8 +162,8 @@ def _add(
         gains[which] += dot(radiated(patterns[which], azimuth, path.elevation), left)
 
 
-@kernel
-def light_off_walls(
+@helper
+def _light_off_walls(
     world: World,
     knife: Knife,
     edges: np.ndarray,
@@ -192,21 +192,31 @@ def light_off_walls(
 
 
 @kernel
-def light_from_wall(
+def light_by_walls(
     world: World,
     knife: Knife,
-    radial: RadialEdges,
-    cut: Cut,
-    edge: Record,
     source: Vector,
     reach: float,
     patterns: np.ndarray,
-    points: np.ndarray,
+    cut: Cut,
+    targets: Targets,
     gains: np.ndarray,
+    edges: np.ndarray,
+    radial: RadialEdges,
+    at_receivers: bool,
 ) -> None:
-    """Add what one wall by the transmitter sends over the roofs to `points` [n, 3+] to `gains` [n, pattern]."""
-    for k in range(len(points)):
-        if _mirrors_near(edge, vector(points[k]), source, reach)[0]:
-            path, (x, y, _) = from_wall(world, knife, radial, cut, edge, source, vector(points[k]), reach)
+    """Add to `gains` [target, pattern] the paths over the roofs by way of the walls under some `edges`.
+
+    Those `at_receivers` send them down. Or else one sends them up, and `radial` lies round the transmitter's image.
+    One kernel does both, since they share most of their code, which is slow to compile.
+    """
+    if at_receivers:
+        _light_off_walls(world, knife, edges, radial, cut, reach, patterns, targets, gains)
+        return
+    edge, buckets = edges[0], targets.buckets
+    for k in range(buckets.starts[0], buckets.starts[buckets.rows * buckets.columns]):
+        target = vector(targets.points[k])
+        if _mirrors_near(edge, target, source, reach)[0]:
+            path, (x, y, _) = from_wall(world, knife, radial, cut, edge, source, target, reach)
             if path.gain > 0.0:
                 _add(world, cut, 0, path, math.atan2(y - source[1], x - source[0]), edge.wall, patterns, gains[k])

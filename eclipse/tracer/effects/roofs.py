@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eclipse.kernels.diffraction.roof_walls import light_from_wall, light_off_walls
+from eclipse.kernels.diffraction.roof_walls import light_by_walls
 from eclipse.kernels.diffraction.roofs import (
     AZIMUTH_BINS,
     BLOCK,
@@ -37,7 +37,7 @@ _POINTS_AT_ONCE = 4096
 class Mirror(NamedTuple):
     """A wall by the transmitter, and the edges that the transmitter's image sees through it."""
 
-    edge: Record
+    edge: np.ndarray  # of one
     radial: RadialEdges
 
 
@@ -85,39 +85,23 @@ class Roofs:
 
     def by_walls(self, points: np.ndarray, covered: np.ndarray, patterns: np.ndarray) -> np.ndarray:
         """The path gain [pattern, n] at `points` [n, 3+] of the paths that have a wall at one end."""
-        gains = self._from_walls(points, patterns) * ~covered[:, None] + self._off_walls(points, patterns)
-        if self.site.settings.transmission:  # in a room, the way to the wall would pass the ceiling
-            gains[covered] = 0
-        profiling.count("roofs off walls", receivers=len(points))
-        return np.ascontiguousarray(gains.T)
-
-    def _from_walls(self, points: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-        """The path gain [n, pattern] by way of the walls by the transmitter."""
-        site, mirrors, gains = self.site, self.mirrors, np.zeros((len(points), len(patterns)))
-        world, knife, reach = site.world, site.knife, site.tuning.wall_reach
-        edges = max((most_edges(mirror.radial) for mirror in mirrors), default=0)
-
-        def light(span: tuple[int, int]) -> None:
-            part, cut = slice(*span), new_cut(edges)
-            for edge, radial in mirrors:
-                light_from_wall(
-                    world, knife, radial, cut, edge, site.source, reach, patterns, points[part], gains[part]
-                )
-
-        site.workers.map(light, spans(len(points), min(_POINTS_AT_ONCE, len(points) // site.workers.count + 1)))
-        return gains
-
-    def _off_walls(self, points: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-        """The same by way of the walls by the receivers."""
-        site, (width, depth, _) = self.site, self.site.box[1] - self.site.box[0]
+        site, mirrors, (width, depth, _) = self.site, self.mirrors, self.site.box[1] - self.site.box[0]
         targets, order = sort_targets(points, max(math.sqrt(width * depth / (len(points) + 1)), site.settings.step))
-        light = partial(light_off_walls, site.world, site.knife, self._walls, self.radial)
-        edges, reach, gains = most_edges(self.radial), site.tuning.wall_reach, np.zeros((len(points), len(patterns)))
-        site.workers.map(
-            lambda band: light(new_cut(edges), reach, patterns, rows_of(targets, *band), gains),
-            site.workers.bands(targets.buckets.rows),
-        )
-        gains[order] = gains.copy()
+        light = partial(light_by_walls, site.world, site.knife, site.source, site.tuning.wall_reach, patterns)
+        edges = max(map(most_edges, (self.radial, *(mirror.radial for mirror in mirrors))))
+        up, down = np.zeros((2, len(points), len(patterns)))
+
+        def light_band(band: tuple[int, int]) -> None:
+            cut, own = new_cut(edges), rows_of(targets, *band)
+            for edge, radial in mirrors:
+                light(cut, own, up, edge, radial, False)
+            light(cut, own, down, self._walls, self.radial, True)
+
+        site.workers.map(light_band, site.workers.bands(targets.buckets.rows))
+        profiling.count("roofs off walls", receivers=len(points))
+        gains, open_air = np.empty((len(patterns), len(points))), ~covered[order]
+        # In a room, the way to a wall would pass the ceiling.
+        gains[:, order] = up.T * open_air + down.T * (open_air | (not site.settings.transmission))
         return gains
 
     @made_once
@@ -144,7 +128,9 @@ class Roofs:
         x, y, z = self.site.source
         start, along = complex(edge["x"], edge["y"]), complex(edge["dx"], edge["dy"])
         image = start + along * ((complex(x, y) - start) / along).conjugate()
-        return Mirror(edge, self._survey((image.real, image.imag, z), (start - image, start + along - image)))
+        return Mirror(
+            np.array([edge]), self._survey((image.real, image.imag, z), (start - image, start + along - image))
+        )
 
     def _survey(self, source: Vector, window: tuple[complex, complex] | None = None) -> RadialEdges:
         """The edges round a point, or only those between two directions."""

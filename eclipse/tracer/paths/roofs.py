@@ -49,7 +49,7 @@ def roof_routes(
 def routes_from_walls(roofs: Roofs, points: np.ndarray, covered: np.ndarray) -> list[RouteTable]:
     """The paths that a wall by the transmitter sends over the roofs."""
     site, tables = roofs.site, []
-    for edge, radial in roofs.mirrors:
+    for (edge,), radial in roofs.mirrors:
         shapes, cut = blank_shapes(site, len(points), _MOST_EDGES + 1), new_cut(most_edges(radial))
         shape_from_wall(site.world, site.knife, radial, cut, edge, site.tuning.wall_reach, points, shapes)
         target = np.flatnonzero(shapes.gains * ~covered)
