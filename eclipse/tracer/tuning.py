@@ -64,7 +64,7 @@ class Tuning:
     sharp_fan: float = 0.1  # with scattering, a fan from the transmitter that walls leave less than this may grow wider
     fine_fan: float = 30.0  # in a map, a corner's fan that brings under so many times the threshold may grow wider
     thinnest_window: float = 0.5  # in a map, a fan is not reflected from a lower strip of wall than this
-    most_legs: float = 5e5  # from one generation of corners; the darkest places then do without their faintest paths
+    most_legs: float = 4e5  # from one generation of corners; the darkest places then do without their faintest paths
     legs_a_map: float = 1.3e5  # of those, for a map of up to a million cells; a larger one gets more in proportion
     crest_stride: float = 6.0  # a fan looks at the ground at most this often
     most_arrivals: int = 16  # the strongest that are kept for each side of a corner
