@@ -31,6 +31,8 @@ class Tuning:
     steps_a_probe: float = 34.0  # of diffuse rays from edge to edge, which is what they cost
     fewest_steps: float = 1.5e5  # a small map still needs the emitters all round it
     list_steps: float = 1.5e6  # those of a path list
+    shallow_share: float = 0.6  # of those steps do for a map, plus its share of probes in deep shadow
+    deep_shadow: float = 38.0  # dB under free space
     cluttered_share: float = 0.5  # of those steps are enough where the environment shrinks the shadows and their noise
     most_rays: float = 8000.0  # from one emitter; strips then overlap for a kilometre
     tower_scale: float = 60.0  # an emitter gets e times the rays for each such height over the usual roof
@@ -112,6 +114,7 @@ EXHAUSTIVE = replace(
     roulette=1e-30,
     faint_ray=0.0,
     most_boost=2.0,
+    shallow_share=1.0,
     aim_margin=1e9,
     roof_tolerance=0.0,
     wall_advantage=math.inf,

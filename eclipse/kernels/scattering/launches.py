@@ -65,18 +65,18 @@ def emitter_table(world: World, limits: DiffuseLimits, emitters: np.ndarray, tab
 
 
 @kernel
-def deal_rays(emitters: np.ndarray, wanted: np.ndarray, chosen: np.ndarray, salt: int) -> np.ndarray:
-    """The rays of the `chosen` emitters, each of which has `wanted` [emitter] on average.
+def deal_rays(emitters: np.ndarray, wanted: np.ndarray, scale: float, chosen: np.ndarray, salt: int) -> np.ndarray:
+    """The rays of the `chosen` emitters, each of which has about `wanted` [emitter] times a `scale`.
 
     They are shuffled evenly, so that any stretch of them costs about as much as the next. Each `salt` gives other rays.
     """
     total, place = 0, 0
     for index in chosen:
-        total += _count_of(wanted[index], mix(emitters[index].seed, salt))
+        total += _count_of(wanted[index] * scale, mix(emitters[index].seed, salt))
     rays, stride = np.empty(total, RAY), _even_stride(total)
     for index in chosen:
         seed = mix(emitters[index].seed, salt)
-        count, offset = _count_of(wanted[index], seed), chance(mix(seed, 1))
+        count, offset = _count_of(wanted[index] * scale, seed), chance(mix(seed, 1))
         for k in range(count):
             ray, turn = rays[place], offset + k / count
             ray.emitter, ray.turn, ray.seed = (
@@ -84,7 +84,7 @@ def deal_rays(emitters: np.ndarray, wanted: np.ndarray, chosen: np.ndarray, salt
                 turn - math.floor(turn),
                 chance(mix(seed, 2 + int(k / count * 2**30))),
             )
-            ray.share = 1.0 / (wanted[index] if wanted[index] < 1.0 else count)
+            ray.share = 1.0 / (wanted[index] * scale if wanted[index] * scale < 1.0 else count)
             place += stride - (total if place + stride >= total else 0)
     return rays
 

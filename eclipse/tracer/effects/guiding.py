@@ -19,32 +19,28 @@ _DEEPEST = 1e-8  # the share of free space that is supposed where so few rays sh
 _PILOTS = 2  # parts of those rays, whatever the number of threads
 
 
-def guided_limits(
-    rays: DiffuseRays,
-    points: np.ndarray,
-    places: Neighbourhoods,
-    others: np.ndarray | float,
-    faint: float,
-    least_odds: float,
-) -> DiffuseLimits:
-    """For receivers at `points` [n, 3+], to which `others` paths bring a gain.
-
-    A ray that brings under the share `faint` of the level counts with odds in proportion, or with the `least_odds`.
-    """
+def pilot_levels(
+    rays: DiffuseRays, points: np.ndarray, places: Neighbourhoods, others: np.ndarray | float
+) -> np.ndarray:
+    """Roughly the path gain [n] at receivers `points` [n, 3+], with that of some `others` paths."""
     site, strips = rays.site, strips_of(rays.site, places)
 
     def pilot(part: int) -> np.ndarray:
         return light_places(strips, rays.batches(rays.limits, rays.pilot(site.tuning.pilot / _PILOTS, 1 + part)))
 
     level = smoothed(site, points, places.neighbours, np.mean(site.workers.map(pilot, range(_PILOTS)), axis=0)) + others
-    level = np.maximum(level, _DEEPEST * free_space_gain(site, points))
-    darkest = np.quantile(level, site.tuning.darkest_places)
-    here, onward = _worth_at_places(site, places, faint * np.maximum(level, darkest))
-    elsewhere = float(np.quantile(onward[: len(points) : 7], site.tuning.over_the_roofs))
-    rasters = _rasters(strips, here, onward)
-    if len(here) > len(points):  # lone receivers also draw on walls beyond their neighbours
-        spread_maximum(rasters[1].values, 10 ** (-0.1 * site.tuning.lone_slope * rasters[1].step))
-    return rays.limits._replace(worth=Worth(*rasters, elsewhere, least_odds, site.tuning.most_boost))
+    return np.maximum(level, _DEEPEST * free_space_gain(site, points))
+
+
+def guided_limits(rays: DiffuseRays, places: Neighbourhoods, faint: np.ndarray, least_odds: float) -> DiffuseLimits:
+    """A ray that brings a receiver less than its path gain `faint` [n] counts with odds in proportion."""
+    site, tuning = rays.site, rays.site.tuning
+    here, onward = _worth_at_places(site, places, np.maximum(faint, np.quantile(faint, tuning.darkest_places)))
+    elsewhere = float(np.quantile(onward[: len(faint) : 7], tuning.over_the_roofs))
+    rasters = _rasters(strips_of(site, places), here, onward)
+    if len(here) > len(faint):  # lone receivers also draw on walls beyond their neighbours
+        spread_maximum(rasters[1].values, 10 ** (-0.1 * tuning.lone_slope * rasters[1].step))
+    return rays.limits._replace(worth=Worth(*rasters, elsewhere, least_odds, tuning.most_boost))
 
 
 def light_places(strips: Strips, batches: Iterator[DiffuseBuffers]) -> np.ndarray:

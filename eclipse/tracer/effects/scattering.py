@@ -114,7 +114,7 @@ class DiffuseRays:
     def _trial_cost(self, limits: DiffuseLimits, shares: np.ndarray, most_steps: float) -> float:
         """A ray's work in steps; inf as soon as the trial shows that it walks more than `most_steps`."""
         steps, landings, metres = 0, 0, 0.0
-        for out in self.batches(limits, deal_rays(self._emitters, shares * _TRIAL_RAYS, self._order, 0)):
+        for out in self.batches(limits, deal_rays(self._emitters, shares, float(_TRIAL_RAYS), self._order, 0)):
             landed = rows_in(out.landings)[:, : out.counts[LANDINGS]]
             steps, landings = steps + out.counts[RUNS], landings + out.counts[LANDINGS]
             metres += float((landed[LAST] - landed[FIRST]).sum())
@@ -124,13 +124,13 @@ class DiffuseRays:
         lighting = metres / (_PROBES_A_STEP * self.site.probe_spacing)  # which is all the work on open ground
         return max(steps + leafy * landings, lighting, _TRIAL_RAYS) / _TRIAL_RAYS
 
-    def of(self, chosen: np.ndarray) -> np.ndarray:
-        """The rays of some emitters."""
-        return deal_rays(self._emitters, self._wanted, chosen, 0)
+    def of(self, chosen: np.ndarray, effort: float = 1.0) -> np.ndarray:
+        """The rays of some emitters, or so many times as many."""
+        return deal_rays(self._emitters, self._wanted, effort, chosen, 0)
 
     def pilot(self, share: float, salt: int) -> np.ndarray:
         """Other rays, which stand for as much as all but are only a `share` as many."""
-        return deal_rays(self._emitters, self._wanted * share, self._order, salt)
+        return deal_rays(self._emitters, self._wanted, share, self._order, salt)
 
     def chunks(self, count: int) -> list[np.ndarray]:
         """The emitters, by parts of the scene that have about as many rays each."""
