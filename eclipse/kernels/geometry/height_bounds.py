@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, choose, lane, least, load, lowest_bit
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, choose, counting, lane, largest, least, load, look_up, lowest_bit, most, rounded_down, spread
 from eclipse.kernels.simd.vectors import Vector, along, clamp
 
 
@@ -17,6 +17,9 @@ class HeightBounds(NamedTuple):
     step: float  # between nodes, the first of which is at `low`
     tops: np.ndarray  # float32 [row, column, ring]: the highest receiver within each radius of the node's square
     radii: np.ndarray  # float32 [1 + ring]: 0, then doubling, and last a radius that holds all
+    fine_step: float  # between the nodes of `bands`
+    fine_shape: tuple[int, int]
+    bands: np.ndarray  # flat float32 [row, column, 2]: the lowest and highest receiver within `fine_step` of its square
 
 
 @inline
@@ -77,3 +80,26 @@ def first_approach(
             return length
         length += sign * (bounds.radii[clear] - width)
     return end
+
+
+@inline
+def part_among(
+    bounds: HeightBounds, start: Vector, heading: Vector, first: float, last: float, rim: float
+) -> tuple[float, float]:
+    """Where a ray is first and last within `rim` of the receivers' height between two lengths, or an empty part.
+
+    Receivers count up to half a `fine_step` to each side.
+    """
+    (rows, columns), stride = bounds.fine_shape, bounds.fine_step
+    bottoms, tops = bounds.bands, bounds.bands[1:]
+    x, y = (start[0] - bounds.low[0]) / stride + 0.5, (start[1] - bounds.low[1]) / stride + 0.5
+    east, north, rim = heading[0] / stride, heading[1] / stride, rim + 0.5 * stride * abs(heading[2])
+    lengths, earliest, latest = (counting() + 0.5) * stride + first, spread(-np.inf), spread(-np.inf)
+    for _ in range(int((last - first) / (WIDTH * stride)) + 1):
+        at = least(lengths, last)
+        row, column = least(most(at * north + y, 0.0), rows - 1), least(most(at * east + x, 0.0), columns - 1)
+        node, z = (rounded_down(row) * columns + rounded_down(column)) * 2.0, at * heading[2] + start[2]
+        outside = most(look_up(bottoms, 0, node) - z, z - look_up(tops, 0, node))
+        earliest, latest = choose(outside, rim, most(earliest, 0.0 - at), earliest), choose(outside, rim, at, latest)
+        lengths = lengths + WIDTH * stride
+    return max(-lane(largest(earliest), 0) - 0.5 * stride, first), min(lane(largest(latest), 0) + 0.5 * stride, last)

@@ -126,48 +126,57 @@ def _cells_across(strip: _CellStrip, axis: int, count: int) -> tuple[int, int]:
     return span(min(ends) - reach, max(ends) + reach, 0.0, 1.0, count)
 
 
+class _Lit(NamedTuple):
+    """What is the same for all receivers of a beam. Read from the beam, it would be read again after each sum."""
+
+    frame: tuple[Vector, Vector, Vector]  # forward, left and up
+    side: tuple[float, float]  # cosine and sine of half its width
+    half: tuple[float, float]  # of half its height
+    axis: tuple[float, float]  # and of its elevation
+    lengths: tuple[float, float]  # near and far, in half steps
+    behind: tuple[Vector, float]  # see `_wall`
+    ahead: tuple[Vector, float]
+    gains: tuple[float, float, float]  # see `_gains`
+    closest: float  # the most that 1 / distance**2 can be
+    walled: tuple[float, float]  # the squared distances between which its ray is between its two surfaces, or nearly
+
+
 @inline
-def _share(beam: Record, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _lit_by(world: World, beam: Record, pattern: np.ndarray, step: float) -> _Lit:
+    image, frame = vector(beam.image), (vector(beam.forward), vector(beam.left), vector(beam.up))
+    turns = _small_turn(beam.half_width), _small_turn(beam.half_height), (beam.cos_up + 0.0, beam.sin_up + 0.0)
+    lengths = beam.near * (2.0 / step) if beam.near > 0.0 else -2.0, beam.far * (2.0 / step)
+    walls = _wall(world, beam.behind, image, -1.0), _wall(world, beam.ahead, image, 1.0)
+    walled = max(beam.start - step, 0.0) ** 2, (beam.end + step) ** 2
+    closest = 1.0 / gain_at_one_metre(world.medium)
+    return _Lit(frame, *turns, lengths, *walls, _gains(world, beam, pattern), closest, walled)
+
+
+@inline
+def _share(lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """For cells at x, y, z from the image: their share in the beam, 1 / distance, and how far left and above it."""
-    (cos_half, sin_half), (cos_side, sin_side) = _small_turn(beam.half_height), _small_turn(beam.half_width)
-    ahead, aside = _project(vector(beam.forward), x, y, z), _project(vector(beam.left), x, y, z)
-    above, flat_squared = _project(vector(beam.up), x, y, z), ahead * ahead + aside * aside
+    (cos_half, sin_half), (cos_side, sin_side), (cos_up, sin_up) = lit.half, lit.side, lit.axis
+    ahead, aside = _project(lit.frame[0], x, y, z), _project(lit.frame[1], x, y, z)
+    above, flat_squared = _project(lit.frame[2], x, y, z), ahead * ahead + aside * aside
     flat, distance = root(flat_squared), root(flat_squared + above * above)
     inverse, across = 1.0 / most(distance, 1e-6), 1.0 / least(most(flat, 1e-9), blur)
-    over, onward = above * beam.cos_up - flat * beam.sin_up, flat * beam.cos_up + above * beam.sin_up
+    over, onward = above * cos_up - flat * sin_up, flat * cos_up + above * sin_up
     # Azimuth, elevation and path length each give a cell a share.
     share = _between((aside * cos_side + ahead * sin_side) * across, (aside * cos_side - ahead * sin_side) * across)
     upward = most(distance / (most(magnitude(z), distance * 0.02 + 1e-9) * step), across)
     share = share * _between(
         (over * cos_half + onward * sin_half) * upward, (over * cos_half - onward * sin_half) * upward
     )
-    near = beam.near if beam.near > 0.0 else -step
-    share = share * _between((distance - near) * (2.0 / step), (distance - beam.far) * (2.0 / step))
-    return most(share, 0.0) * ones_below(0.0, ahead), inverse, aside, over
-
-
-class _Lit(NamedTuple):
-    """What is the same for all receivers of a beam."""
-
-    behind: tuple[Vector, float]  # see `_wall`
-    ahead: tuple[Vector, float]
-    gains: tuple[float, float, float]  # see `_gains`
-    closest: float  # the most that 1 / distance**2 can be
+    share = share * _between(distance * (2.0 / step) - lit.lengths[0], distance * (2.0 / step) - lit.lengths[1])
+    return choose(0.0, ahead, most(share, 0.0), 0.0), inverse, aside, over
 
 
 @inline
-def _lit_by(world: World, beam: Record, pattern: np.ndarray) -> _Lit:
-    image = vector(beam.image)
-    behind, ahead = _wall(world, beam.behind, image, -1.0), _wall(world, beam.ahead, image, 1.0)
-    return _Lit(behind, ahead, _gains(world, beam, pattern), 1.0 / gain_at_one_metre(world.medium))
-
-
-@inline
-def _path_gain(beam: Record, lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+def _path_gain(lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
     """What a beam brings to cells at x, y, z from its image."""
-    share, inverse, aside, over = _share(beam, step, blur, x, y, z)
-    share = share * ones_below(lit.behind[1], _project(lit.behind[0], x, y, z))
-    share = share * ones_below(lit.ahead[1], _project(lit.ahead[0], x, y, z))
+    share, inverse, aside, over = _share(lit, step, blur, x, y, z)
+    share = choose(lit.behind[1], _project(lit.behind[0], x, y, z), share, 0.0)
+    share = choose(lit.ahead[1], _project(lit.ahead[0], x, y, z), share, 0.0)
     middle, sideways, slope = lit.gains
     return (
         share * most((over * slope + aside * sideways) * inverse + middle, 0.0) * least(inverse * inverse, lit.closest)
@@ -185,13 +194,13 @@ def _is_beside_axis(world: World, beam: Record, offset: Vector) -> bool:
 
 
 @inline
-def _within_walls(world: World, beam: Record, step: float, place: tuple, doubtful: Lanes, gain: Lanes) -> Lanes:
+def _within_walls(world: World, beam: Record, lit: _Lit, place: tuple, doubtful: Lanes, gain: Lanes) -> Lanes:
     """The gain at a `place` (x, y, z from the image), but none where a wall parts the receiver from the ray.
 
     That is checked where `doubtful` is positive, and where the beam reaches past its ray along a wall that it grazes.
     """
-    squared, before, after = dot(place, place), max(beam.start - step, 0.0), beam.end + step
-    beyond = bits_at_most(squared, before * before) | bits_at_most(after * after, squared)
+    squared = dot(place, place)
+    beyond = bits_at_most(squared, lit.walled[0]) | bits_at_most(lit.walled[1], squared)
     bits = bits_at_most(1e-37, gain) & (bits_at_most(0.5, doubtful) | beyond)
     while bits:
         k = lowest_bit(bits)
@@ -221,7 +230,7 @@ def _light(
 ) -> None:
     """The lanes run along the beam, a column or a row apart, and the inner loop runs across it."""
     image, step, columns = vector(beam.image), cells.step, _cells_across(strip, 0, cells.columns)
-    lit = _lit_by(world, beam, pattern)
+    lit = _lit_by(world, beam, pattern, step)
     by_rows = abs(strip.north) > abs(strip.east)
     length, width = (rows, columns) if by_rows else (columns, rows)
     run, drift = (strip.north, strip.east) if by_rows else (strip.east, strip.north)
@@ -237,10 +246,10 @@ def _light(
             row, column = (place, other) if by_rows else (other, place)
             z = (look_up(cells.z, row, column) if cells.z.size > 1 else spread(cells.z[0, 0])) - image[2]
             x, y = column * step + west, row * step + south
-            gain = inside * _path_gain(beam, lit, step, strip.blur, x, y, z)
+            gain = inside * _path_gain(lit, step, strip.blur, x, y, z)
             if bits_at_most(1e-37, gain):
                 if by_walls.size:
-                    gain = _within_walls(world, beam, step, (x, y, z), look_up(by_walls, row, column), gain)
+                    gain = _within_walls(world, beam, lit, (x, y, z), look_up(by_walls, row, column), gain)
                 add_at(layer, row, column, gain)
             beside = beside + 1.0
 
@@ -307,14 +316,14 @@ def light_beams_at_points(
         count = gather(strip_along(buckets, line, 0.0, length, strip.half_width * step), buckets, lanes, near)
         if count == 0:
             continue
-        lit = _lit_by(world, beam, pattern)
+        lit = _lit_by(world, beam, pattern, step)
         for at in range(0, count, WIDTH):
             used = ones_below(counting(), count - at)
             east = load(near, X * size + at) + (buckets.x + _NUDGE[0] * step - image[0])
             north = load(near, Y * size + at) + (buckets.y + _NUDGE[1] * step - image[1])
             up = load(near, Z * size + at) - image[2]
-            gain = choose(0.0, used, _path_gain(beam, lit, step, blur, east, north, up), 0.0)
+            gain = choose(0.0, used, _path_gain(lit, step, blur, east, north, up), 0.0)
             if bits_at_most(1e-37, gain):
                 index = choose(0.0, used, load(near, INDEX * size + at), 0.0)
-                gain = _within_walls(world, beam, step, (east, north, up), look_up(by_walls, 0, index), gain)
+                gain = _within_walls(world, beam, lit, (east, north, up), look_up(by_walls, 0, index), gain)
                 add_at(layers, _layer_of(beam), index, gain)

@@ -27,7 +27,7 @@ PACKET = np.dtype(
 
 
 class PatchColumn(NamedTuple):
-    """Eight patches of directions at one azimuth, in radians. Each lights only beyond the path length `near`."""
+    """Eight patches of directions at one azimuth, in radians."""
 
     azimuth: float
     half_width: float
@@ -35,7 +35,9 @@ class PatchColumn(NamedTuple):
     elevation: Lanes
     cos_up: Lanes
     sin_up: Lanes
-    near: Lanes
+    near: float  # they light only beyond this path length
+    far: float  # and are too large beyond this
+    at: int  # the index of the first one's duties
 
 
 @inline

@@ -1,6 +1,6 @@
 """Tiles the sphere round a transmitter with tubes, and splits those that grow too large.
 
-The children of a tube are launched anew, to light what lies beyond the length at which it split.
+The children of a tube are launched anew, to light what lies beyond the length at which it became too large.
 """
 
 import math
@@ -9,94 +9,124 @@ import numpy as np
 
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, load, store
+from eclipse.kernels.simd.lanes import WIDTH, load
 from eclipse.kernels.simd.vectors import Record
+from eclipse.kernels.specular.duties import ASKED, hand_down
 from eclipse.kernels.specular.packets import PatchColumn
-from eclipse.kernels.specular.tubes import BEAMS, HITS, NEVER, SLICES, TubeBuffers, TubeLimits, follow_column
+from eclipse.kernels.specular.tubes import BEAMS, HITS, SECTIONS, TubeBuffers, TubeLimits, follow_column
 
-ELEVATION, COS_UP, SIN_UP, NEAR, FAR = range(5)  # the rows of `TubeBuffers.patches`
-# A slice of azimuth, whose tubes are the patches from `first` to `last`. Those before `next` have been traced, and
-# those from `free` on belong to no slice that waits.
-SLICE = np.dtype(
-    [(name, "f8") for name in ("azimuth", "half_width", "half_height")]
-    + [(name, "i8") for name in ("first", "next", "last", "free")]
+ELEVATION, COS_UP, SIN_UP = range(3)  # the rows of `TubeBuffers.patches`
+MOST_SLICES = 24
+# Slices of azimuth side by side, whose tubes have one size and light what lies beyond the length `near`. Slice k has
+# the patches from starts[k] to starts[k + 1], which rise. Those before `next` have been traced, and those from `free`
+# on belong to no section that waits.
+SECTION = np.dtype(
+    [(name, "f8") for name in ("azimuth", "half_width", "half_height", "near")]  # the azimuth of the first
+    + [(name, "i8") for name in ("slices", "next", "free")]
+    + [("starts", "i8", MOST_SLICES + 1)]
 )
 DONE, FULL, MORE_PATCHES = range(3)  # why `trace_tubes` returns
 
 
 @inline
-def _widest_cosine(patches: np.ndarray, first: int, last: int, half_height: float) -> float:
-    """Patches near a pole are narrower than their slice by this factor."""
+def _width(patches: np.ndarray, section: Record) -> float:
+    """The radians across a section's widest tube. Patches near a pole are narrower than their slice."""
     widest = 0.0
-    for k in range(first, last):
+    for k in range(section.starts[0], section.starts[section.slices]):
         widest = max(widest, patches[COS_UP, k])
-    return min(widest + half_height, 1.0)
+    return 2.0 * section.half_width * min(widest + section.half_height, 1.0)
 
 
 @inline
-def _add_children(patches: np.ndarray, parents: Record, turn: float, length: float) -> int:
-    """Write the children of a slice's patches, `turn` above and below them, and return where they end.
-
-    The half of a tube next to one that splits is launched too: it may clear an edge that stopped its own axis.
-    """
-    cos_turn, sin_turn = math.cos(turn), math.sin(turn)
-    first, last, size = parents.first, parents.last, parents.free
+def _asked_near(out: TubeBuffers, first: int, last: int, elevation: float, half_height: float) -> tuple[int, int]:
+    """What some patches of one slice ask of the lower and of the upper half of a patch at an elevation."""
+    lower = upper = 0
     for k in range(first, last):
-        for side in (-1, 1):
-            near, other = patches[FAR, k], k + side
-            if near == np.float32(NEVER) and first <= other < last and patches[FAR, other] < np.float32(NEVER):
-                touching = abs(patches[ELEVATION, other] - patches[ELEVATION, k]) < 3.0 * parents.half_height
-                near = np.float32(max(length, patches[NEAR, k])) if touching else near
-            if near < np.float32(NEVER):
-                patches[ELEVATION, size], patches[NEAR, size] = patches[ELEVATION, k] + side * turn, near
+        over, asked = out.patches[ELEVATION, k] - elevation, out.duties[ASKED, k]
+        lower |= asked * (abs(over + half_height) < 2.0 * half_height)
+        upper |= asked * (abs(over - half_height) < 2.0 * half_height)
+    return lower, upper
+
+
+@inline
+def _add_children(out: TubeBuffers, parents: Record, index: int, beside: int, turn: float, size: int) -> int:
+    """Write one slice of children of slice `index`, `turn` above and below their parents, and return where they end.
+
+    A quarter of a tube is launched if any tube that it touches asks for it, in its own slice or that `beside` it. It
+    may clear an edge that stopped its parent's axis.
+    """
+    patches, cos_turn, sin_turn, half = out.patches, math.cos(turn), math.sin(turn), parents.half_height
+    first, last = parents.starts[index], parents.starts[index + 1]
+    other, others_end = parents.starts[beside], parents.starts[beside + 1]
+    for k in range(first, last):
+        elevation = patches[ELEVATION, k] + 0.0
+        while other < others_end and patches[ELEVATION, other] < elevation - 3.0 * half:
+            other += 1
+        own = _asked_near(out, max(k - 1, first), min(k + 2, last), elevation, half)
+        others = _asked_near(out, other, min(other + 3, others_end), elevation, half)
+        lower, upper = own[0] | others[0], own[1] | others[1]
+        for side, asked in ((-1, lower), (1, upper)) if turn else ((0, lower | upper), (0, 0)):
+            if asked and hand_down(out.duties, k, size, asked):
+                patches[ELEVATION, size] = elevation + side * turn
                 patches[COS_UP, size] = patches[COS_UP, k] * cos_turn - side * patches[SIN_UP, k] * sin_turn
                 patches[SIN_UP, size] = patches[SIN_UP, k] * cos_turn + side * patches[COS_UP, k] * sin_turn
                 size += 1
-                if turn == 0.0:
-                    break
     return size
 
 
 @inline
 def _split(limits: TubeLimits, out: TubeBuffers, width: float, length: float) -> None:
-    """Replace the top slice, whose tubes are `width` radians wide and too large at `length`, by its children."""
-    size = out.counts[SLICES] - 1
-    parent = out.slices[size]
-    azimuth, half_width, half_height, first = parent.azimuth, parent.half_width, parent.half_height, parent.free
-    turn = 0.5 * half_height if 2.0 * length * half_height > 0.75 * limits.tallest else 0.0
-    last = _add_children(out.patches, parent, turn, length)
+    """Replace the top section, whose tubes are `width` radians wide and too large at `length`, by its children."""
+    size = out.counts[SECTIONS] - 1
+    out.sections[-1] = out.sections[size]
+    parent, bottom = out.sections[-1], size
+    turn = 0.5 * parent.half_height if 2.0 * length * parent.half_height > 0.75 * limits.tallest else 0.0
     across = 2 if length * width > 0.75 * limits.widest else 1
-    for side in range(across if last > first else 0):
-        child = out.slices[size]
-        child.azimuth = azimuth + (2 * side + 1 - across) * half_width / across
-        child.half_width, child.half_height = half_width / across, half_height - turn
-        child.first = child.next = first
-        child.last = child.free = last
-        size += 1
-    out.counts[SLICES] = size
+    free, slices, half_width = parent.free, across * parent.slices, parent.half_width / across
+    for first in range(0, slices, MOST_SLICES):
+        child = out.sections[size]
+        child.azimuth = parent.azimuth + (2 * first + 1 - across) * half_width
+        child.half_width, child.half_height, child.near = half_width, parent.half_height - turn, length
+        child.slices, child.next, child.starts[0] = min(slices - first, MOST_SLICES), free, free
+        for k in range(child.slices):
+            index, side = divmod(first + k, across)
+            beside = min(max(index + 2 * side + 1 - across, 0), parent.slices - 1)
+            free = child.starts[k + 1] = _add_children(out, parent, index, beside, turn, free)
+        size += free > child.next
+    for k in range(bottom, size):
+        out.sections[k].free = free
+    out.counts[SECTIONS] = size
+
+
+@inline
+def _trace_section(world: World, limits: TubeLimits, section: Record, length: float, out: TubeBuffers) -> bool:
+    """Trace the tubes that are left of it, which are too large at `length`. False if the beams or hits are full."""
+    patches, stride = out.patches, out.patches.shape[1]
+    for k in range(section.slices):
+        azimuth, last = section.azimuth + 2.0 * k * section.half_width, section.starts[k + 1]
+        while section.next < last:
+            at, beams, hits = section.next, out.counts[BEAMS], out.counts[HITS]
+            angles = load(patches, at), load(patches, COS_UP * stride + at), load(patches, SIN_UP * stride + at)
+            column = PatchColumn(azimuth, section.half_width, section.half_height, *angles, section.near, length, at)
+            follow_column(world, limits, column, min(last - at, WIDTH), out)
+            if out.counts[BEAMS] == len(out.beams) or out.counts[HITS] == len(out.hits):
+                out.counts[BEAMS], out.counts[HITS] = beams, hits
+                return False
+            section.next = min(at + WIDTH, last)
+    return True
 
 
 @kernel
 def trace_tubes(world: World, limits: TubeLimits, out: TubeBuffers) -> int:
-    """Trace the waiting slices and their children until the beams or hits are full. The next call goes on."""
-    patches, stride = out.patches, out.patches.shape[1]
+    """Trace the waiting sections and their children until the beams or hits are full. The next call goes on."""
     out.counts[BEAMS] = out.counts[HITS] = 0
-    while out.counts[SLICES]:
-        top = out.slices[out.counts[SLICES] - 1]
-        if top.free + 2 * (top.last - top.first) + WIDTH > stride:
+    while out.counts[SECTIONS]:
+        top = out.sections[out.counts[SECTIONS] - 1]
+        if top.free + 4 * (top.starts[top.slices] - top.starts[0]) + WIDTH > out.patches.shape[1]:
             return MORE_PATCHES
-        width = 2.0 * top.half_width * _widest_cosine(patches, top.first, top.last, top.half_height)
+        width = _width(out.patches, top)
         length = min(limits.widest / width, 0.5 * limits.tallest / top.half_height)
-        while top.next < top.last:
-            at, beams, hits = top.next, out.counts[BEAMS], out.counts[HITS]
-            angles = load(patches, at), load(patches, COS_UP * stride + at), load(patches, SIN_UP * stride + at)
-            near = load(patches, NEAR * stride + at)
-            column = PatchColumn(top.azimuth, top.half_width, top.half_height, *angles, near)
-            far = follow_column(world, limits, column, (1 << min(top.last - at, WIDTH)) - 1, length, out)
-            if out.counts[BEAMS] == len(out.beams) or out.counts[HITS] == len(out.hits):
-                out.counts[BEAMS], out.counts[HITS] = beams, hits
-                return FULL
-            store(patches, FAR * stride + at, far)
-            top.next += WIDTH
+        if not _trace_section(world, limits, top, length, out):
+            return FULL
         _split(limits, out, width, length)
     return DONE

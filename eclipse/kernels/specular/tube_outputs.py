@@ -59,7 +59,7 @@ def write_beam(beam: Record, packet: Record, column: PatchColumn, k: int) -> Non
     beam.trend[0], beam.trend[1] = packet.trend[k], packet.trend[WIDTH + k]
     beam.azimuth, beam.half_width, beam.half_height = column.azimuth, column.half_width, column.half_height
     beam.elevation, beam.cos_up, beam.sin_up = lane(column.elevation, k), lane(column.cos_up, k), lane(column.sin_up, k)
-    beam.near, beam.start = lane(column.near, k), packet.length[k]
+    beam.near, beam.start = column.near, packet.length[k]
     beam.behind, beam.interactions, beam.passed = packet.surface, packet.interactions, packet.passed
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.geometry.bvh import MISS, facing, height_over, normal_of
-from eclipse.kernels.geometry.height_bounds import HeightBounds, distance_outside, first_approach, may_land
+from eclipse.kernels.geometry.height_bounds import HeightBounds, distance_outside, first_approach, may_land, part_among
 from eclipse.kernels.geometry.sheets import Sheet, component, headings
 from eclipse.kernels.geometry.world import World, absorbs, absorption_gain, foliage_depth
 from eclipse.kernels.jit import helper, inline
@@ -29,6 +29,7 @@ from eclipse.kernels.simd.lanes import (
     store,
 )
 from eclipse.kernels.simd.vectors import GOLDEN, Record, Vector, along, as_float, chance, dot, minus, put, scaled
+from eclipse.kernels.specular.duties import ASKED, EVERY_ORDER, KEPT_BEAMS, KEPT_HITS, OWN_BEAMS, OWN_HITS, add_orders, tubes_with
 from eclipse.kernels.specular.packets import (
     PatchColumn,
     amplify,
@@ -44,9 +45,8 @@ from eclipse.kernels.specular.packets import (
 from eclipse.kernels.specular.reflection import REFLECTION, SCATTERING, TRANSMISSION, powers
 from eclipse.kernels.specular.tube_outputs import absorb, lane_of, write_beam, write_hit
 
-NEVER = 1e30  # the length at which a tube that stays whole splits
-_COARSE = 2e30  # the same for one that is too large but faint, and so lights receivers as it is
-BEAMS, HITS, SLICES, PACKETS = range(4)  # the entries of `TubeBuffers.counts`
+_NEVER = 1e30  # the `far` of a beam that no child takes over
+BEAMS, HITS, SECTIONS, PACKETS = range(4)  # the entries of `TubeBuffers.counts`
 
 
 class TubeLimits(NamedTuple):
@@ -58,6 +58,7 @@ class TubeLimits(NamedTuple):
     tallest: float
     sharp: float
     coarsest: float  # the most by which a faint tube may exceed those sizes, as a factor
+    scouts: tuple[float, float]  # the factors up to which the strongest and the faintest are judged by their axes
     interactions: int
     receivers: HeightBounds
     domain: tuple[Vector, Vector]  # the lowest and highest corner of all that is traced
@@ -74,12 +75,13 @@ class TubeLimits(NamedTuple):
 class TubeBuffers(NamedTuple):
     """The work that is left of one part of the sphere, scratch, and outputs."""
 
-    slices: np.ndarray  # see `slices.SLICE`
-    patches: np.ndarray  # float32 [5, n]
+    sections: np.ndarray  # see `slices.SECTION`; the last is scratch
+    patches: np.ndarray  # float32 [3, n]
+    duties: np.ndarray  # int32 [5, n]
     packets: np.ndarray  # PACKET
     beams: np.ndarray
     hits: np.ndarray
-    counts: np.ndarray  # of beams, hits, waiting slices, and packets traced
+    counts: np.ndarray  # of beams, hits, waiting sections, and packets traced
 
 
 class _Stretch(NamedTuple):
@@ -207,34 +209,38 @@ def _those_that_split(
 
 
 @inline
-def _coarseness(limits: TubeLimits, packet: Record, sheet: Sheet, way: _Stretch) -> Lanes:
-    """How many times too large the tubes may grow: the fainter beside free space at the stretch's end, the more."""
+def _leeway(limits: TubeLimits, packet: Record, sheet: Sheet, column: PatchColumn, way: _Stretch) -> tuple[Lanes, Lanes]:
+    """The lengths up to which the tubes may light receivers, and up to which their axes show whether they reach any.
+
+    Both grow as a tube is fainter beside free space at the stretch's end.
+    """
     (x, y, z), (east, north, up) = minus(sheet.origin, limits.source), headings(sheet)
     place, left = (east * way.end + x, north * way.end + y, up * way.end + z), powers(jones_of(packet))
-    share = most(left[0], left[1]) * dot(place, place) / (way.end * way.end + 1e-9)
-    return least(most(root(root(limits.sharp / (share + 1e-30))), 1.0), limits.coarsest)
+    faintness = root(root(way.end * way.end / (most(left[0], left[1]) * dot(place, place) + 1e-20)))
+    lights = least(most(faintness * math.sqrt(math.sqrt(limits.sharp)), 1.0), limits.coarsest)
+    scouts = least(most(faintness, limits.scouts[0]), limits.scouts[1])
+    return lights * column.far, most(lights, scouts) * column.far
 
 
 @inline
-def _outgrow(
-    limits: TubeLimits,
-    packet: Record,
-    sheet: Sheet,
-    column: PatchColumn,
-    way: _Stretch,
-    allowed: float,
-    entry: Lanes,
-    far: Lanes,
-) -> Lanes:
-    """The lengths `far` at which the tubes split, with those that do so on this stretch, which begins at `entry`."""
-    large = way.tubes & bits_at_most(NEVER, far) & bits_at_most(allowed, way.last)
-    splitting = _those_that_split(limits, sheet, column, way, large, most(entry, allowed))
-    if not splitting:
-        return far
-    lenient = _coarseness(limits, packet, sheet, way) * allowed
-    far, later = pick(splitting, _COARSE, far), splitting & ~bits_at_most(lenient, most(entry, allowed))
-    still = _those_that_split(limits, sheet, column, way, later & bits_at_most(lenient, way.last), lenient)
-    return pick(splitting & ~later | still, most(lenient, most(way.first, column.near)), far)
+def _near_receivers(limits: TubeLimits, sheet: Sheet, column: PatchColumn, way: _Stretch, split: int) -> tuple:
+    """The lengths between which the tubes touch the receivers' box, and the metres by which cells blur their height."""
+    margin, none = 2.0 * limits.step, spread(0.0)
+    first, last = most(way.first, max(column.near - margin, 0.0)), pick(split, column.far + margin, way.last)
+    steepness = abs(heading_of(sheet, lowest_bit(way.tubes))[2]) + 2.0 * WIDTH * column.half_height
+    blur, box = limits.step * (0.02 + steepness), (limits.receivers.low, limits.receivers.high)
+    first, last = _inside(sheet, box, (margin, margin, blur), (none, none, way.rise), first, least(last, way.last))
+    return first, last, blur
+
+
+@inline
+def _lights_to(column: PatchColumn, k: int, order: int, end: float, leeway: float, duties: np.ndarray) -> float:
+    """Tube k reaches receivers up to the length `end`. It lights them all, or asks its children to take over."""
+    if end > leeway:
+        duties[ASKED, column.at + k] |= 4 * order - 1  # a child may meet one more wall on its way there
+        return column.far
+    duties[KEPT_BEAMS, column.at + k] |= order * (end > column.far)
+    return _NEVER
 
 
 @inline
@@ -245,31 +251,30 @@ def _leave_beams(
     sheet: Sheet,
     column: PatchColumn,
     way: _Stretch,
-    far: Lanes,
+    split: int,
+    leeway: Lanes,
     out: TubeBuffers,
 ) -> None:
-    margin, none = 2.0 * limits.step, spread(0.0)
-    first, last = most(most(way.first, column.near - margin), 0.0), least(way.last, far + margin)
-    if not way.tubes & bits_at_most(first, last):
+    order, tubes = 1 << packet.interactions, way.tubes & bits_at_most(column.near - 2.0 * limits.step, way.last)
+    if not tubes:
         return
-    steepness = abs(heading_of(sheet, lowest_bit(way.tubes))[2]) + 2.0 * WIDTH * column.half_height
-    blur = limits.step * (0.02 + steepness)
-    box = limits.receivers.low, limits.receivers.high
-    first, last = _inside(sheet, box, (margin, margin, blur), (none, none, way.rise), first, last)
-    tubes = way.tubes & bits_at_most(first, last)
+    first, last, blur = _near_receivers(limits, sheet, column, way, split)
+    tubes &= bits_at_most(first, last) & tubes_with(out.duties, OWN_BEAMS, column.at, order)
     while tubes and out.counts[BEAMS] < len(out.beams):
         k = lowest_bit(tubes)
         tubes &= tubes - 1
-        begin, end = as_float(lane(first, k)), as_float(lane(last, k))
+        begin, end, far = as_float(lane(first, k)), as_float(lane(last, k)), column.far
         if limits.receivers.tops.size > WIDTH:
-            heading, sag = heading_of(sheet, k), lane(way.rise, k) * end + blur
-            begin = first_approach(limits.receivers, sheet.origin, heading, (begin, end), margin, sag)
-            if begin >= end:
-                continue
-            end = first_approach(limits.receivers, sheet.origin, heading, (end, begin), margin, sag)
+            rim = lane(way.rise, k) * end + blur
+            begin, end = part_among(limits.receivers, sheet.origin, heading_of(sheet, k), begin, end, rim)
+        if begin < end and not split >> k & 1:
+            far = _lights_to(column, k, order, end, lane(leeway, k), out.duties)
+            end = min(end, far + 2.0 * limits.step)
+        if begin >= end:
+            continue
         beam = out.beams[out.counts[BEAMS]]
         write_beam(beam, packet, column, k)
-        beam.first, beam.last, beam.far = begin, end, lane(far, k)
+        beam.first, beam.last, beam.far = begin, end, far
         beam.end, beam.ahead = lane(way.end, k), way.surface
         out.counts[BEAMS] += 1
         if absorbs(world):
@@ -354,18 +359,26 @@ def _meet_wall(
     sheet: Sheet,
     column: PatchColumn,
     way: _Stretch,
-    far: Lanes,
+    split: int,
     out: TubeBuffers,
     size: int,
 ) -> int:
     """Stack the packets that leave the wall at the end of a stretch, and return the new size of the stack."""
-    tubes = way.tubes & bits_at_most(way.end * 2.0 - way.last, far + limits.step)
+    tubes = way.tubes & (~split | bits_at_most(way.end * 2.0 - way.last, column.far + limits.step))
     if way.surface == MISS or packet.interactions == limits.interactions or not tubes:
         return size
     depth = _foliage_up_to(world, packet, sheet, way, tubes)
+    order = 1 << packet.interactions
     if limits.hit_spacing > 0.0:
-        own = bits_at_most(column.near, way.end) & ~bits_at_most(far, way.end)
-        _leave_hits(world, limits, packet, sheet, column, way, tubes & own, depth, out)
+        large = bits_at_most(column.far, way.end)
+        own = tubes & bits_at_most(column.near, way.end) & ~(split & large)
+        own &= tubes_with(out.duties, OWN_HITS, column.at, order)
+        if own:
+            _leave_hits(world, limits, packet, sheet, column, way, own, depth, out)
+            add_orders(out.duties, KEPT_HITS, column.at, own & large, order)
+    tubes &= tubes_with(out.duties, OWN_BEAMS, column.at, -2 * order)
+    if not tubes:
+        return size
     passes = limits.transmits and not world.surfaces[way.surface].solid
     for kind in range(REFLECTION, TRANSMISSION + passes):
         after = out.packets[size]
@@ -383,13 +396,13 @@ def _meet_wall(
 
 
 @helper
-def follow_column(
-    world: World, limits: TubeLimits, column: PatchColumn, tubes: int, allowed: float, out: TubeBuffers
-) -> Lanes:
-    """Trace the `tubes` of a column, which are too large beyond the length `allowed`. Returns where each splits."""
+def follow_column(world: World, limits: TubeLimits, column: PatchColumn, count: int, out: TubeBuffers) -> None:
+    """Trace the first `count` tubes of a column, and note what each leaves to its children."""
     packet, widening = out.packets[0], _half_width(column) + column.half_height
-    launch(limits.source, column.azimuth, tubes, out.packets[1])
-    far, size = spread(NEVER), 2
+    launch(limits.source, column.azimuth, (1 << count) - 1, out.packets[1])
+    for k in range(column.at, column.at + count):
+        out.duties[KEPT_BEAMS, k] = out.duties[KEPT_HITS, k] = out.duties[ASKED, k] = 0
+    split, size = 0, 2
     while size > 1:
         size -= 1
         out.packets[0] = out.packets[size]
@@ -402,8 +415,14 @@ def follow_column(
         surfaces, tubes = next_surfaces(world, packet, sheet, limit), packet.tubes
         while tubes:
             way = _stretch(world, limits, packet, sheet, column, _on_one_facet(world, surfaces, tubes), limit)
-            far = _outgrow(limits, packet, sheet, column, way, allowed, least(enter, limit), far)
-            _leave_beams(world, limits, packet, sheet, column, way, far, out)
-            size = _meet_wall(world, limits, packet, sheet, column, way, far, out, size)
+            large, leeway = way.tubes & ~split & bits_at_most(column.far, way.last), spread(column.far)
+            if large:
+                leeway, blind = _leeway(limits, packet, sheet, column, way)
+                large &= bits_at_most(blind, way.last)
+                split |= _those_that_split(limits, sheet, column, way, large, most(least(enter, limit), blind))
+            _leave_beams(world, limits, packet, sheet, column, way, split, leeway, out)
+            size = _meet_wall(world, limits, packet, sheet, column, way, split, out, size)
             tubes &= ~way.tubes
-    return far
+    add_orders(out.duties, ASKED, column.at, split, EVERY_ORDER)
+    for k in range(count * limits.transmits):  # such a tube has branches, and kept the hits of only some
+        out.duties[KEPT_HITS, column.at + k] *= not split >> k & 1

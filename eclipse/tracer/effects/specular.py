@@ -3,24 +3,28 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import pairwise
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from eclipse.kernels.simd.lanes import WIDTH
+from eclipse.kernels.specular.duties import ASKED, EVERY_ORDER
 from eclipse.kernels.specular.packets import PACKET
-from eclipse.kernels.specular.slices import FULL, MORE_PATCHES, SLICE, trace_tubes
+from eclipse.kernels.specular.slices import FULL, MORE_PATCHES, SECTION, trace_tubes
 from eclipse.kernels.specular.tube_outputs import BEAM, HIT
-from eclipse.kernels.specular.tubes import BEAMS, HITS, PACKETS, SLICES, TubeBuffers, TubeLimits
+from eclipse.kernels.specular.tubes import BEAMS, HITS, PACKETS, SECTIONS, TubeBuffers, TubeLimits
 from eclipse.results.settings import MOST_INTERACTIONS
 from eclipse.runtime import profiling
 from eclipse.tracer.site import Site
 
-_PARTS, _RUN = 24, 3  # slices of azimuth are dealt in runs to so many parts, whatever the number of threads
+_PARTS, _SLICES = 24, 6  # sections of so many slices are dealt to so many parts, whatever the number of threads
 _RECORDS = 1 << 13  # the beams, and the hits, that a part holds at a time
 _COARSEST = 3.0  # times the usual size, which a faint tube may have
-_STEEP = (-82.0, -58.0)  # degrees; patches under these are narrow, and get slices of their own
+# Bands of elevation: the degrees at which each begins, and how many spacings wide and tall a map's tubes are launched
+# there. Patches narrow towards the poles, and steep tubes mostly end before they have grown as large as a cell.
+_BANDS = ((-90.0, 4, 2), (-82.0, 4, 2), (-58.0, 2, 2), (-26.0, 1, 1), (26.0, 2, 2), (58.0, 4, 2))
+_WIDEST_LAUNCH = 4.0  # degrees
 _spare_outputs: list[list[tuple[np.ndarray, np.ndarray]]] = []
 
 
@@ -31,13 +35,15 @@ def tube_limits(site: Site, every_path: bool) -> TubeLimits:
     tallest = float(np.clip(headroom, 0.25 * widest, widest))
     roulette = tuning.roulette_in_room if site.in_room else tuning.roulette_outside
     roulette *= min(2 * settings.step, 1.0) ** 2  # finer cells would show the sample as streaks
+    thrifty = site.scatters and not every_path and not settings.transmission  # scattering fills what is missed
     return TubeLimits(
         source=site.source,
         step=settings.step,
         widest=widest,
         tallest=tallest * (tuning.flatness_outside if settings.transmission and not site.in_room else 1.0),
-        sharp=tuning.sharp_tube * (site.scatters and not every_path and not settings.transmission),
+        sharp=tuning.sharp_tube * thrifty,
         coarsest=float(np.clip(headroom / tallest, 1.0, _COARSEST)),
+        scouts=tuning.scout_sizes if thrifty else (1.0, 1.0),
         interactions=settings.max_interactions,
         receivers=site.receivers,
         domain=site.domain,
@@ -67,8 +73,8 @@ def shoot(
         return use(part.beams[: part.counts[BEAMS]]), part.hits[: part.counts[HITS]]
 
     with _outputs() as outputs:
-        parts = _parts(site.settings.spacing, outputs)
-        while waiting := [index for index, part in enumerate(parts) if part.counts[SLICES]]:
+        parts = _parts(*_launched(site.settings.spacing, every_path or limits.transmits), outputs)
+        while waiting := [index for index, part in enumerate(parts) if part.counts[SECTIONS]]:
             traced = site.workers.map(trace, waiting)
             yield [used for used, _ in traced], [hits for _, hits in traced]
     profiling.count("tubes", packets=sum(part.counts[PACKETS] for part in parts))
@@ -84,7 +90,8 @@ def _fill(site: Site, limits: TubeLimits, part: TubeBuffers) -> TubeBuffers:
     while True:
         status = trace_tubes(site.world, limits, part)
         if status == MORE_PATCHES:
-            part = part._replace(patches=np.pad(part.patches, ((0, 0), (0, part.patches.shape[1]))))
+            more = (0, 0), (0, part.patches.shape[1])
+            part = part._replace(patches=np.pad(part.patches, more), duties=np.pad(part.duties, more))
         elif status == FULL and not part.counts[BEAMS] + part.counts[HITS]:
             part = part._replace(beams=np.empty(2 * len(part.beams), BEAM), hits=np.empty(2 * len(part.hits), HIT))
         else:
@@ -108,21 +115,40 @@ def _slices_around(spacing: float) -> int:
     return math.ceil(360 / spacing - 1e-9)
 
 
-def _parts(spacing: float, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list[TubeBuffers]:
+@lru_cache(4)
+def _launched(spacing: float, evenly: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The sections that tile the sphere, and their patches [3, n]. The sections of one band share theirs."""
     around, upward = _slices_around(spacing), math.ceil(180 / spacing - 1e-9)
-    elevation = (np.arange(upward) + 0.5) * (np.pi / upward) - np.pi / 2
-    patches = np.zeros((5, 16 * upward), np.float32)
-    patches[:3, :upward] = elevation, np.cos(elevation), np.sin(elevation)
-    cuts = sorted({0, upward, *np.searchsorted(elevation, np.radians(_STEEP)).tolist()})
-    slices = np.zeros((around, len(cuts) - 1), SLICE)
-    slices["azimuth"] = (np.arange(around)[:, None] + 0.5) * (2 * np.pi / around)
-    slices["half_width"], slices["half_height"], slices["free"] = np.pi / around, np.pi / 2 / upward, upward
-    slices["first"], slices["last"] = np.transpose(list(pairwise(cuts)))
-    slices["next"] = slices["first"]
-    parts, owner = [], np.arange(around) // _RUN % _PARTS
+    most = 1 if evenly else max(int(_WIDEST_LAUNCH / spacing), 1)
+    borders = [round((90 + low) / 180 * upward) for low, *_ in _BANDS] + [upward]
+    sections, angles = [], np.zeros(0)
+    for (_, wide, tall), first, last in zip(_BANDS, borders, borders[1:], strict=False):
+        if rows := math.ceil((last - first) / min(tall, most)):
+            height = np.pi / upward * (last - first) / rows
+            sections.append(_band(math.ceil(around / min(wide, most)), height, len(angles), rows))
+            elevations = np.pi * (first / upward - 0.5) + (np.arange(rows) + 0.5) * height
+            angles = np.append(angles, np.tile(elevations, _SLICES))
+    return np.concatenate(sections), np.array([angles, np.cos(angles), np.sin(angles)], np.float32)
+
+
+def _band(slices: int, height: float, start: int, rows: int) -> np.ndarray:
+    """The sections of so many `slices` round the sphere, each with `rows` patches of a `height`, from `start` on."""
+    firsts = np.arange(0, slices, _SLICES)
+    sections = np.zeros(len(firsts), SECTION)
+    sections["azimuth"], sections["slices"] = (firsts + 0.5) * (2 * np.pi / slices), np.minimum(slices - firsts, _SLICES)
+    sections["half_width"], sections["half_height"] = np.pi / slices, height / 2
+    sections["next"], sections["starts"][:, : _SLICES + 1] = start, start + rows * np.arange(_SLICES + 1)
+    return sections
+
+
+def _parts(sections: np.ndarray, launched: np.ndarray, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list[TubeBuffers]:
+    parts, count = [], launched.shape[1]
     for index, (beams, hits) in enumerate(outputs):
-        own = slices[owner == index].ravel()
-        stack = np.concatenate([own, np.zeros(128, SLICE)])  # a split adds one, and halves it
+        own = sections[index::_PARTS]
+        stack = np.zeros(len(own) + 128, SECTION)  # a split adds one, and halves it
+        stack[: len(own)], stack["free"][: len(own)] = own, count
+        patches, duties = np.zeros((len(launched), 8 * count), np.float32), np.zeros((ASKED + 1, 8 * count), np.int32)
+        patches[:, :count], duties[:, :count] = launched, EVERY_ORDER
         packets = np.zeros(2 * WIDTH * (MOST_INTERACTIONS + 1) + 2, PACKET)
-        parts.append(TubeBuffers(stack, patches.copy(), packets, beams, hits, np.array([0, 0, len(own), 0])))
+        parts.append(TubeBuffers(stack, patches, duties, packets, beams, hits, np.array([0, 0, len(own), 0])))
     return parts

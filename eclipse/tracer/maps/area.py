@@ -155,7 +155,7 @@ def _area(scene: Scene, grid: Grid, reach: int, block: int) -> Area:
     cells, shelf = _cells(scene, grid), shelf_for_first(scene, (grid, reach, block))
     traced, by_walls = shelf.get("cells", lambda: _traced_and_by_walls(scene, grid, cells, reach))
     ground = -np.inf if scene.terrain is None else cells.z.min() - grid.height
-    bounds = height_bounds(grid.x, grid.y[:, None], cells.z, ground, max(8.0, 2 * grid.step))
+    bounds = height_bounds(grid.x, grid.y[:, None], cells.z, ground, grid.step)
     heights = grid.height, grid.height
     return Area(bvh_of(scene), cells, heights, block, _outdoor(scene, grid), traced, by_walls, bounds, shelf)
 

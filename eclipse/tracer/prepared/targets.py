@@ -11,7 +11,7 @@ from eclipse.scene.scene import Scene
 from eclipse.tracer.prepared.geometry import as_vector
 
 _MOST_BUCKETS = 4e6
-_MOST_NODES = 160  # along a side of the bounds on the receivers' height
+_MOST_NODES, _MOST_FINE_NODES = 160, 500  # along a side of the bounds on the receivers' height
 
 
 def buckets_over(points: np.ndarray, step: float) -> Buckets:
@@ -48,32 +48,41 @@ def in_lanes(targets: Targets, indices: np.ndarray | None = None) -> np.ndarray:
     return lanes
 
 
-def height_bounds(x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, spacing: float) -> HeightBounds:
-    """For receivers at coordinates that broadcast, with nodes at least `spacing` metres apart.
+def height_bounds(x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, cell: float) -> HeightBounds:
+    """For receivers at coordinates that broadcast, each a `cell` metres wide.
 
     `ground` is the lowest under them. A single z stands for a level plane, which needs only one node.
     """
     low, high = (np.array([pick(values) for values in (x, y, z)], float) for pick in (np.min, np.max))
-    step = max(spacing, float((high - low)[:2].max()) / _MOST_NODES)
+    side = float((high - low)[:2].max())
+    step, fine_step = max(8.0, 2 * cell, side / _MOST_NODES), max(3.0 * cell, side / _MOST_FINE_NODES)
     radii = np.array([0, *step * 2.0 ** np.arange(WIDTH - 1), 1e9], np.float32)
-    tops = np.full((1, 1, WIDTH), high[2], np.float32)
+    tops, bands = np.full((1, 1, WIDTH), high[2], np.float32), np.array([[[low[2], high[2]]]], np.float32)
     if z.size > 1:
-        row, column = (np.rint((at - start) / step).astype(np.intp) for at, start in ((y, low[1]), (x, low[0])))
-        nodes = np.full((row.max() + 1, column.max() + 1), -np.inf, np.float32)
-        np.maximum.at(nodes.ravel(), (row * nodes.shape[1] + column).ravel(), z.astype(np.float32).ravel())
-        rings = [_widened(nodes, 1)]
+        east, north = x - low[0], y - low[1]
+        ends = -_tops(east, north, -z, fine_step), _tops(east, north, z, fine_step)
+        rings, bands = [_tops(east, north, z, step)], np.stack(ends, axis=-1)
         for ring in range(WIDTH - 2):
             rings.append(_widened(rings[-1], 2**ring))
-        tops = np.stack([*rings, np.full_like(nodes, high[2])], axis=-1)
-    return HeightBounds(as_vector(low), as_vector(high), float(ground), step, tops, radii)
+        tops = np.stack([*rings, np.full_like(rings[0], high[2])], axis=-1)
+    fine = fine_step, (len(bands), bands.shape[1]), bands.ravel()
+    return HeightBounds(as_vector(low), as_vector(high), float(ground), step, tops, radii, *fine)
 
 
 def bounds_of_points(scene: Scene, points: np.ndarray, step: float) -> tuple[HeightBounds, tuple[float, float]]:
     """For receivers at `points` [n, 4], each a cell of `step` metres; and the least and most height over the ground."""
     x, y, z, ground = points.T
-    bounds = height_bounds(x, y, z, -np.inf if scene.terrain is None else ground.min(), max(8.0, 2 * step))
+    bounds = height_bounds(x, y, z, -np.inf if scene.terrain is None else ground.min(), step)
     heights = np.maximum(z - ground, 0.1) if scene.terrain is not None else np.array([1.5])
     return bounds, (float(heights.min()), float(heights.max()))
+
+
+def _tops(east: np.ndarray, north: np.ndarray, z: np.ndarray, step: float) -> np.ndarray:
+    """The highest receiver [row, column] that is nearest to each node or to one of its neighbours."""
+    row, column = (np.rint(at / step).astype(np.intp) for at in (north, east))
+    nodes = np.full((row.max() + 1, column.max() + 1), -np.inf, np.float32)
+    np.maximum.at(nodes.ravel(), (row * nodes.shape[1] + column).ravel(), z.astype(np.float32).ravel())
+    return np.ascontiguousarray(_widened(nodes, 1))
 
 
 def _widened(tops: np.ndarray, nodes: int) -> np.ndarray:
