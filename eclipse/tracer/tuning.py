@@ -13,8 +13,9 @@ class Tuning:
 
     # -- Tubes
     faint_tube: float = 1e-5  # a tube ends when walls have left it this share
-    sharp_tube: float = 1e-3  # where scattering fills a map, a tube under this share of free space may grow coarser
-    scout_sizes: tuple[float, float] = (2.0, 8.0)  # there, the steps up to which a strong and a faint tube's axis is trusted
+    sharp_tube: float = 5e-3  # where scattering fills a map, a tube under this share of free space may grow coarser
+    scouting_tube: float = 1.0  # there, on hills, a tube under this share splits only if it is seen to reach receivers
+    sharp_scout: float = 1e-3  # as `sharp_tube` for those: no strong stretch splits their faint ones along with it
     faint_indoors: float = 1e-3  # with transmission, tubes double at each wall, so one ends when reflections leave this
     roulette_in_room: float = 0.1  # in a map, one that they leave less than this goes on with odds in proportion
     roulette_outside: float = 0.02  # the same from an antenna outside, which sends few tubes into the rooms
@@ -93,7 +94,8 @@ EXHAUSTIVE = replace(
     surroundings=math.inf,
     faint_tube=0.0,
     sharp_tube=0.0,
-    scout_sizes=(1.0, 1.0),
+    scouting_tube=0.0,
+    sharp_scout=0.0,
     faint_indoors=0.0,
     roulette_in_room=0.0,
     roulette_outside=0.0,

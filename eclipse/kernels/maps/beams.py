@@ -41,6 +41,7 @@ from eclipse.kernels.specular.tube_outputs import beam_heading, lane_of
 # walls.
 DIRECT, GROUND, REFLECTED, TRANSMITTED = range(4)
 _SETTING_UP = 16.0  # a beam costs as much as this many cells along it
+_LEAST_SLOPE = 0.02  # a cell counts as at least so many steps tall
 _NUDGE = (1.3e-4, 0.7e-4)  # steps; no cell then lies exactly under the transmitter, where azimuth has no meaning
 
 
@@ -48,6 +49,12 @@ _NUDGE = (1.3e-4, 0.7e-4)  # steps; no cell then lies exactly under the transmit
 def _between(past_first: Lanes, past_last: Lanes) -> Lanes:
     """The share of a cell that lies between two borders, from how many cell widths its centre is past each."""
     return least(most(past_first, -0.5), 0.5) - least(most(past_last, -0.5), 0.5)
+
+
+@inline
+def _within(off: Lanes, on: Lanes, half: tuple[float, float], scale: Lanes) -> Lanes:
+    """The share of a cell within an angle (cosine, sine) of an axis. It is `off` and `on` along it, and 1 / `scale` wide."""
+    return _between((off * half[0] + on * half[1]) * scale, (off * half[0] - on * half[1]) * scale)
 
 
 @inline
@@ -153,34 +160,25 @@ def _lit_by(world: World, beam: Record, pattern: np.ndarray, step: float) -> _Li
 
 
 @inline
-def _share(lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """For cells at x, y, z from the image: their share in the beam, 1 / distance, and how far left and above it."""
-    (cos_half, sin_half), (cos_side, sin_side), (cos_up, sin_up) = lit.half, lit.side, lit.axis
-    ahead, aside = _project(lit.frame[0], x, y, z), _project(lit.frame[1], x, y, z)
-    above, flat_squared = _project(lit.frame[2], x, y, z), ahead * ahead + aside * aside
-    flat, distance = root(flat_squared), root(flat_squared + above * above)
-    inverse, across = 1.0 / most(distance, 1e-6), 1.0 / least(most(flat, 1e-9), blur)
-    over, onward = above * cos_up - flat * sin_up, flat * cos_up + above * sin_up
-    # Azimuth, elevation and path length each give a cell a share.
-    share = _between((aside * cos_side + ahead * sin_side) * across, (aside * cos_side - ahead * sin_side) * across)
-    upward = most(distance / (most(magnitude(z), distance * 0.02 + 1e-9) * step), across)
-    share = share * _between(
-        (over * cos_half + onward * sin_half) * upward, (over * cos_half - onward * sin_half) * upward
-    )
-    share = share * _between(distance * (2.0 / step) - lit.lengths[0], distance * (2.0 / step) - lit.lengths[1])
-    return choose(0.0, ahead, most(share, 0.0), 0.0), inverse, aside, over
+def _path_gain(lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes, used: Lanes) -> Lanes:
+    """What a beam brings to cells at x, y, z from its image, where `used` is 1.
 
-
-@inline
-def _path_gain(lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    """What a beam brings to cells at x, y, z from its image."""
-    share, inverse, aside, over = _share(lit, step, blur, x, y, z)
-    share = choose(lit.behind[1], _project(lit.behind[0], x, y, z), share, 0.0)
-    share = choose(lit.ahead[1], _project(lit.ahead[0], x, y, z), share, 0.0)
+    Path length, azimuth and elevation each give a cell a share. The time is that of the longest chain of steps, so the
+    factors that take longest come last.
+    """
+    ahead, aside, above = _project(lit.frame[0], x, y, z), _project(lit.frame[1], x, y, z), _project(lit.frame[2], x, y, z)
+    squared = z * z + 1e-12 + x * x + y * y
+    flat, distance, closeness = root(ahead * ahead + aside * aside), root(squared), 1.0 / squared
+    used = choose(lit.behind[1], _project(lit.behind[0], x, y, z), used, 0.0)
+    used = choose(lit.ahead[1], _project(lit.ahead[0], x, y, z), used, 0.0)
+    length = _between(distance * (2.0 / step) - lit.lengths[0], distance * (2.0 / step) - lit.lengths[1])
+    over, onward = above * lit.axis[0] - flat * lit.axis[1], above * lit.axis[1] + flat * lit.axis[0]
     middle, sideways, slope = lit.gains
-    return (
-        share * most((over * slope + aside * sideways) * inverse + middle, 0.0) * least(inverse * inverse, lit.closest)
-    )
+    gain = most((aside * sideways + over * slope) * (distance * closeness) + middle, 0.0)
+    across = 1.0 / least(most(flat, 1e-9), blur)
+    upward = most(least(distance * (1.0 / (magnitude(z) * step + 1e-12)), 1.0 / (_LEAST_SLOPE * step)), across)
+    gain = gain * (choose(0.0, least(ahead, onward), used, 0.0) * least(closeness, lit.closest) * length)
+    return gain * (_within(aside, ahead, lit.side, across) * _within(over, onward, lit.half, upward))
 
 
 @helper
@@ -246,11 +244,10 @@ def _light(
             row, column = (place, other) if by_rows else (other, place)
             z = (look_up(cells.z, row, column) if cells.z.size > 1 else spread(cells.z[0, 0])) - image[2]
             x, y = column * step + west, row * step + south
-            gain = inside * _path_gain(lit, step, strip.blur, x, y, z)
-            if bits_at_most(1e-37, gain):
-                if by_walls.size:
-                    gain = _within_walls(world, beam, lit, (x, y, z), look_up(by_walls, row, column), gain)
-                add_at(layer, row, column, gain)
+            gain = _path_gain(lit, step, strip.blur, x, y, z, inside)
+            if by_walls.size:
+                gain = _within_walls(world, beam, lit, (x, y, z), look_up(by_walls, row, column), gain)
+            add_at(layer, row, column, gain)
             beside = beside + 1.0
 
 
@@ -322,7 +319,7 @@ def light_beams_at_points(
             east = load(near, X * size + at) + (buckets.x + _NUDGE[0] * step - image[0])
             north = load(near, Y * size + at) + (buckets.y + _NUDGE[1] * step - image[1])
             up = load(near, Z * size + at) - image[2]
-            gain = choose(0.0, used, _path_gain(lit, step, blur, east, north, up), 0.0)
+            gain = choose(0.0, used, _path_gain(lit, step, blur, east, north, up, used), 0.0)
             if bits_at_most(1e-37, gain):
                 index = choose(0.0, used, load(near, INDEX * size + at), 0.0)
                 gain = _within_walls(world, beam, lit, (east, north, up), look_up(by_walls, 0, index), gain)

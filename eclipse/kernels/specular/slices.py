@@ -90,7 +90,7 @@ def _split(limits: TubeLimits, out: TubeBuffers, width: float, length: float) ->
         child.slices, child.next, child.starts[0] = min(slices - first, MOST_SLICES), free, free
         for k in range(child.slices):
             index, side = divmod(first + k, across)
-            beside = min(max(index + 2 * side + 1 - across, 0), parent.slices - 1)
+            beside = min(max(index + (2 * side + 1 - across) * (limits.scouting > 0.0), 0), parent.slices - 1)
             free = child.starts[k + 1] = _add_children(out, parent, index, beside, turn, free)
         size += free > child.next
     for k in range(bottom, size):

@@ -46,6 +46,7 @@ from eclipse.kernels.specular.reflection import REFLECTION, SCATTERING, TRANSMIS
 from eclipse.kernels.specular.tube_outputs import absorb, lane_of, write_beam, write_hit
 
 _NEVER = 1e30  # the `far` of a beam that no child takes over
+_COARSEST_SCOUT = 8.0  # times the usual size; the axis of a larger tube says too little of its children
 BEAMS, HITS, SECTIONS, PACKETS = range(4)  # the entries of `TubeBuffers.counts`
 
 
@@ -57,8 +58,8 @@ class TubeLimits(NamedTuple):
     widest: float  # the size at which a tube splits
     tallest: float
     sharp: float
+    scouting: float
     coarsest: float  # the most by which a faint tube may exceed those sizes, as a factor
-    scouts: tuple[float, float]  # the factors up to which the strongest and the faintest are judged by their axes
     interactions: int
     receivers: HeightBounds
     domain: tuple[Vector, Vector]  # the lowest and highest corner of all that is traced
@@ -218,7 +219,7 @@ def _leeway(limits: TubeLimits, packet: Record, sheet: Sheet, column: PatchColum
     place, left = (east * way.end + x, north * way.end + y, up * way.end + z), powers(jones_of(packet))
     faintness = root(root(way.end * way.end / (most(left[0], left[1]) * dot(place, place) + 1e-20)))
     lights = least(most(faintness * math.sqrt(math.sqrt(limits.sharp)), 1.0), limits.coarsest)
-    scouts = least(most(faintness, limits.scouts[0]), limits.scouts[1])
+    scouts = least(faintness * math.sqrt(math.sqrt(limits.scouting)), _COARSEST_SCOUT)
     return lights * column.far, most(lights, scouts) * column.far
 
 

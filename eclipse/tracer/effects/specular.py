@@ -36,14 +36,16 @@ def tube_limits(site: Site, every_path: bool) -> TubeLimits:
     roulette = tuning.roulette_in_room if site.in_room else tuning.roulette_outside
     roulette *= min(2 * settings.step, 1.0) ** 2  # finer cells would show the sample as streaks
     thrifty = site.scatters and not every_path and not settings.transmission  # scattering fills what is missed
+    # Over level ground, its slope shows well enough whether a tube will come down to the receivers.
+    scouting = tuning.scouting_tube * (thrifty and not (site.scene.terrain is None or site.scene.terrain.is_flat))
     return TubeLimits(
         source=site.source,
         step=settings.step,
         widest=widest,
         tallest=tallest * (tuning.flatness_outside if settings.transmission and not site.in_room else 1.0),
-        sharp=tuning.sharp_tube * thrifty,
+        sharp=tuning.sharp_scout if scouting else tuning.sharp_tube * thrifty,
+        scouting=scouting,
         coarsest=float(np.clip(headroom / tallest, 1.0, _COARSEST)),
-        scouts=tuning.scout_sizes if thrifty else (1.0, 1.0),
         interactions=settings.max_interactions,
         receivers=site.receivers,
         domain=site.domain,

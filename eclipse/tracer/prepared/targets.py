@@ -12,6 +12,7 @@ from eclipse.tracer.prepared.geometry import as_vector
 
 _MOST_BUCKETS = 4e6
 _MOST_NODES, _MOST_FINE_NODES = 160, 500  # along a side of the bounds on the receivers' height
+_ASIDE_OF_POINTS = 4.0  # steps; a wide tube finds a map's cells under its axis, but a lone point anywhere within it
 
 
 def buckets_over(points: np.ndarray, step: float) -> Buckets:
@@ -48,14 +49,15 @@ def in_lanes(targets: Targets, indices: np.ndarray | None = None) -> np.ndarray:
     return lanes
 
 
-def height_bounds(x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, cell: float) -> HeightBounds:
+def height_bounds(x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, cell: float, aside: float = 1.5) -> HeightBounds:
     """For receivers at coordinates that broadcast, each a `cell` metres wide.
 
-    `ground` is the lowest under them. A single z stands for a level plane, which needs only one node.
+    `ground` is the lowest under them. A single z stands for a level plane, which needs only one node. Tubes
+    look for receivers `aside` cells from their axes.
     """
     low, high = (np.array([pick(values) for values in (x, y, z)], float) for pick in (np.min, np.max))
     side = float((high - low)[:2].max())
-    step, fine_step = max(8.0, 2 * cell, side / _MOST_NODES), max(3.0 * cell, side / _MOST_FINE_NODES)
+    step, fine_step = max(8.0, 2 * cell, side / _MOST_NODES), max(2 * aside * cell, side / _MOST_FINE_NODES)
     radii = np.array([0, *step * 2.0 ** np.arange(WIDTH - 1), 1e9], np.float32)
     tops, bands = np.full((1, 1, WIDTH), high[2], np.float32), np.array([[[low[2], high[2]]]], np.float32)
     if z.size > 1:
@@ -72,7 +74,7 @@ def height_bounds(x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, ce
 def bounds_of_points(scene: Scene, points: np.ndarray, step: float) -> tuple[HeightBounds, tuple[float, float]]:
     """For receivers at `points` [n, 4], each a cell of `step` metres; and the least and most height over the ground."""
     x, y, z, ground = points.T
-    bounds = height_bounds(x, y, z, -np.inf if scene.terrain is None else ground.min(), step)
+    bounds = height_bounds(x, y, z, -np.inf if scene.terrain is None else ground.min(), step, _ASIDE_OF_POINTS)
     heights = np.maximum(z - ground, 0.1) if scene.terrain is not None else np.array([1.5])
     return bounds, (float(heights.min()), float(heights.max()))
 
