@@ -13,7 +13,8 @@ class Tuning:
 
     # -- Tubes
     faint_tube: float = 1e-5  # a tube ends when walls have left it this share
-    sharp_tube: float = 5e-3  # where scattering fills a map, a tube under this share of free space may grow coarser
+    stray_tube: float = 1e-2  # where scattering fills a map, one that can reach no receiver ends with this share
+    sharp_tube: float = 5e-3  # there, a tube under this share of free space may grow coarser
     scouting_tube: float = 1.0  # there, on hills, a tube under this share splits only if it is seen to reach receivers
     sharp_scout: float = 1e-3  # as `sharp_tube` for those: no strong stretch splits their faint ones along with it
     faint_indoors: float = 1e-3  # with transmission, tubes double at each wall, so one ends when reflections leave this
@@ -93,6 +94,7 @@ EXHAUSTIVE = replace(
     DEFAULT,
     surroundings=math.inf,
     faint_tube=0.0,
+    stray_tube=0.0,
     sharp_tube=0.0,
     scouting_tube=0.0,
     sharp_scout=0.0,

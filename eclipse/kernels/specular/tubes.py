@@ -67,6 +67,7 @@ class TubeLimits(NamedTuple):
     hit_spacing: float  # 0 without scattering
     hit_thinning: float
     faint: float
+    astray: float
     faint_indoors: float
     roulette: float
     spacing: float  # radians between the slices as they are launched
@@ -168,33 +169,37 @@ def _stretch(
 
 
 @inline
+def _may_come_down(limits: TubeLimits, sheet: Sheet, column: PatchColumn, rise: float, k: int, length: float) -> bool:
+    """Whether tube k can reach a receiver from this length on, by way of upright walls and the ground."""
+    heading, angle = heading_of(sheet, k), lane(_half_width(column), k) + column.half_height
+    (x, y, z), steep = along(sheet.origin, heading, length), heading[2] < -2.0 * rise
+    rim = z + (rise if steep else -rise) * length - (max(heading[2], 0.0) + rise + 0.02) * limits.step
+    flat = max(math.sqrt(heading[0] ** 2 + heading[1] ** 2) + angle, 1e-3)
+    slope = (heading[2] + (rise if steep else -rise)) / flat
+    return may_land(limits.receivers, (x, y, rim), slope, angle * length + limits.step)
+
+
+@inline
 def _needs_splitting(
     limits: TubeLimits, sheet: Sheet, column: PatchColumn, way: _Stretch, k: int, length: float
 ) -> bool:
     """Whether tube k, too large from this length on, may yet reach a receiver, or would leave its hits too sparse."""
     heading, rise = heading_of(sheet, k), lane(way.rise, k)
     angle = lane(_half_width(column), k) + column.half_height
-    x, y, z = along(sheet.origin, heading, length)
     if limits.hit_spacing > 0.0 and (way.surface != MISS or heading[2] < 0.0):
         end = along(sheet.origin, heading, lane(way.end, k))
         width = angle * lane(way.end, k)
         if width > limits.hit_spacing + 0.05 * (distance_outside(limits.receivers, end[0], end[1]) - width):
             return True
     sinks = limits.receivers.ground == -math.inf and heading[2] + rise < 0.0 and way.surface == MISS
-    if sinks and z + rise * length < limits.receivers.low[2] - limits.step:
+    if sinks and sheet.origin[2] + (heading[2] + rise) * length < limits.receivers.low[2] - limits.step:
         return False
     if way.surface == MISS and heading[2] > 0.0 and limits.receivers.tops.size > WIDTH:
         # On its way to the sky no wall turns it, so only the slopes ahead count, and those within its width.
         skirt, end = (heading[0], heading[1], heading[2] - rise - angle), lane(way.last, k) + limits.step
         if first_approach(limits.receivers, sheet.origin, skirt, (length, end), limits.step, limits.step) >= end:
             return False
-    rim = z - rise * length - (max(heading[2], 0.0) + rise + 0.02) * limits.step
-    slope = heading[2] + rise if heading[2] < -2.0 * rise else heading[2] - rise
-    flat = max(math.sqrt(heading[0] ** 2 + heading[1] ** 2) + angle, 1e-3)
-    steep = heading[2] < -2.0 * rise
-    return may_land(
-        limits.receivers, (x, y, rim + 2.0 * rise * length * steep), slope / flat, angle * length + limits.step
-    )
+    return _may_come_down(limits, sheet, column, rise + 0.0, k, length)
 
 
 @inline
@@ -353,6 +358,18 @@ def _thin_out(limits: TubeLimits, column: PatchColumn, before: tuple, left: tupl
 
 
 @inline
+def _astray(limits: TubeLimits, packet: Record, column: PatchColumn, tubes: int) -> int:
+    """Those of some tubes that cannot come down to a receiver from the wall that they leave."""
+    sheet, lost = sheet_of(packet, column), 0
+    rise = _rise(sheet, column)
+    while tubes:
+        k = lowest_bit(tubes)
+        tubes &= tubes - 1
+        lost |= (not _may_come_down(limits, sheet, column, lane(rise, k) + 0.0, k, packet.length[k] + 0.0)) << k
+    return lost
+
+
+@inline
 def _meet_wall(
     world: World,
     limits: TubeLimits,
@@ -392,6 +409,9 @@ def _meet_wall(
             if kind == REFLECTION:
                 _thin_out(limits, column, powers(jones_of(packet)), left, after)
         after.tubes &= bits_at_most(faint, most(left[0], left[1]))
+        weak = after.tubes & bits_at_most(most(left[0], left[1]), limits.astray)
+        if weak:
+            after.tubes &= ~_astray(limits, after, column, weak)
         size += after.tubes != 0
     return size
 

@@ -53,6 +53,7 @@ def tube_limits(site: Site, every_path: bool) -> TubeLimits:
         hit_spacing=2 * tuning.tile_probes * site.probe_spacing * site.scatters,
         hit_thinning=min(tuning.hit_thinning, 1e20),
         faint=tuning.faint_tube,
+        astray=tuning.stray_tube * (thrifty and not site.in_room),
         faint_indoors=tuning.faint_indoors,
         roulette=0.0 if every_path else roulette,
         spacing=2 * math.pi / _slices_around(settings.spacing),
