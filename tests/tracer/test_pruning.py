@@ -33,6 +33,7 @@ def traced(scene, height, half_side=150, **tuning):
     ("constant", "mechanism", "stage", "counter"),
     [
         ("sharp_tube", "reflected", "tubes", "packets"),
+        ("stray_tube", "scattered", "tubes", "packets"),
         ("faint_ray", "scattered", "scattering", "steps"),
         ("sharp_fan", "corner", "corners", "legs"),
     ],
@@ -45,6 +46,17 @@ def test_faint_paths_are_followed_less_finely_without_a_bias(constant, mechanism
     change = (quick[mechanism] - full[mechanism])[level > 0] / level[level > 0]
     assert (np.abs(change) < 0.2).mean() > 0.98
     assert abs(change.mean()) < 0.005
+
+
+def test_on_hills_tubes_split_only_where_they_reach_receivers():
+    scene = on_hills(village(5, houses=150, side=300), 20)
+    unpruned = {"scouting_tube": 0.0, "sharp_tube": 0.0}
+    (quick, less), (full, more) = (traced(scene, 12, half_side=280, **own) for own in ({}, unpruned))
+    assert less["tubes"]["packets"] < 0.8 * more["tubes"]["packets"]
+    level = sum(full.values())
+    change = (quick["reflected"] - full["reflected"])[level > 0] / level[level > 0]
+    assert (np.abs(change) < 0.2).mean() > 0.98
+    assert abs(change.clip(max=1).mean()) < 0.005  # a thin beam that only one finds counts alike both ways
 
 
 def test_on_hills_branches_leave_the_steps_to_other_rays():

@@ -6,7 +6,21 @@ import shapely
 
 import eclipse
 from eclipse import Material, Scene, Terrain, TraceSettings, Transmitter
-from tests.tracer.helpers import MIRROR, SPECULAR, centres, decibels, empty, free_space, screen, trace, village
+from eclipse.tracer.effects import specular
+from eclipse.tracer.effects.scattering import EmitterTable
+from eclipse.tracer.prepared import targets
+from tests.tracer.helpers import (
+    MIRROR,
+    SPECULAR,
+    centres,
+    decibels,
+    empty,
+    free_space,
+    on_hills,
+    screen,
+    trace,
+    village,
+)
 from tests.tracer.image_method import image_paths, image_routes, street
 
 
@@ -147,3 +161,30 @@ def test_tubes_that_climb_away_come_back_from_a_ceiling():
     images = [32, -32, 48, -48, 72]  # the heights of those with a bounce off the ceiling
     expected = sum(free_space(np.linalg.norm(centres(cover) - (0, 0, z), axis=-1)) for z in [-8, *images])
     assert np.abs(cover.mechanism_db("reflected")[0] - decibels(expected))[:, :25].max() < 0.1
+
+
+def test_the_hits_in_a_canyon_hold_the_power_of_its_images(monkeypatch):
+    """Each image of the transmitter sends a part of a wall the power of the solid angle that this fills."""
+    batches, add = [], EmitterTable.add
+    monkeypatch.setattr(EmitterTable, "add", lambda table, hits: batches.append(hits.copy()) or add(table, hits))
+    walls = np.concatenate([screen((-20, y), (400, y), -40, 40) for y in (-10, 10)])
+    scene = Scene.from_triangles(walls, material=Material("wall", loss_db=1, scattering=0.3), ground=None)
+    trace(scene, (0, 0, 0), (0, -9, 400, 9), TraceSettings(diffraction=False, max_interactions=4))
+    hits = np.concatenate(batches)
+    x, z, across = np.arange(0.5, 400)[:, None, None], np.arange(-39.5, 40)[:, None], 10 + 20 * np.arange(4)
+    angles = (np.sin(np.pi * x / 400) ** 2 * across / (x * x + z * z + across**2) ** 1.5).sum(axis=(0, 1))
+    weights = np.sin(np.pi * hits["offset"][:, 0].clip(0) / 400) ** 2  # smooth, since a tube hits or misses as a whole
+    each = np.bincount(hits["interactions"], hits["power"][:, 0] * weights) / angles
+    assert each[1:] / each[:-1] == pytest.approx(10**-0.1 * (1 - 0.3**2), rel=0.02)
+
+
+def test_beams_on_hills_are_cut_only_where_they_light_nothing(monkeypatch):
+    def levels():
+        scene = on_hills(village(3), 20)
+        return trace(scene, scene.point(0, 0, 15), (-150, -150, 150, 150), SPECULAR).path_gain_db
+
+    limits = specular.tube_limits  # the same tubes both times: none splits
+    monkeypatch.setattr(specular, "tube_limits", lambda *site: limits(*site)._replace(widest=1e3, tallest=1e3))
+    close = levels()
+    monkeypatch.setattr(targets, "_MOST_FINE_NODES", 1)  # all receivers then lie in one band of heights
+    assert np.allclose(close, levels(), atol=0.05)

@@ -6,7 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, choose, counting, lane, largest, least, load, look_up, lowest_bit, most, rounded_down, spread
+from eclipse.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    bits_at_most,
+    choose,
+    counting,
+    lane,
+    largest,
+    least,
+    load,
+    look_up,
+    lowest_bit,
+    most,
+    rounded_down,
+    spread,
+)
 from eclipse.kernels.simd.vectors import Vector, along, clamp
 
 

@@ -53,7 +53,7 @@ def _between(past_first: Lanes, past_last: Lanes) -> Lanes:
 
 @inline
 def _within(off: Lanes, on: Lanes, half: tuple[float, float], scale: Lanes) -> Lanes:
-    """The share of a cell within an angle (cosine, sine) of an axis. It is `off` and `on` along it, and 1 / `scale` wide."""
+    """The share within an angle (cosine, sine) of an axis, of a cell 1 / `scale` wide that is so far off and on it."""
     return _between((off * half[0] + on * half[1]) * scale, (off * half[0] - on * half[1]) * scale)
 
 
@@ -166,7 +166,11 @@ def _path_gain(lit: _Lit, step: float, blur: float, x: Lanes, y: Lanes, z: Lanes
     Path length, azimuth and elevation each give a cell a share. The time is that of the longest chain of steps, so the
     factors that take longest come last.
     """
-    ahead, aside, above = _project(lit.frame[0], x, y, z), _project(lit.frame[1], x, y, z), _project(lit.frame[2], x, y, z)
+    ahead, aside, above = (
+        _project(lit.frame[0], x, y, z),
+        _project(lit.frame[1], x, y, z),
+        _project(lit.frame[2], x, y, z),
+    )
     squared = z * z + 1e-12 + x * x + y * y
     flat, distance, closeness = root(ahead * ahead + aside * aside), root(squared), 1.0 / squared
     used = choose(lit.behind[1], _project(lit.behind[0], x, y, z), used, 0.0)

@@ -29,7 +29,16 @@ from eclipse.kernels.simd.lanes import (
     store,
 )
 from eclipse.kernels.simd.vectors import GOLDEN, Record, Vector, along, as_float, chance, dot, minus, put, scaled
-from eclipse.kernels.specular.duties import ASKED, EVERY_ORDER, KEPT_BEAMS, KEPT_HITS, OWN_BEAMS, OWN_HITS, add_orders, tubes_with
+from eclipse.kernels.specular.duties import (
+    ASKED,
+    EVERY_ORDER,
+    KEPT_BEAMS,
+    KEPT_HITS,
+    OWN_BEAMS,
+    OWN_HITS,
+    add_orders,
+    tubes_with,
+)
 from eclipse.kernels.specular.packets import (
     PatchColumn,
     amplify,
@@ -215,7 +224,9 @@ def _those_that_split(
 
 
 @inline
-def _leeway(limits: TubeLimits, packet: Record, sheet: Sheet, column: PatchColumn, way: _Stretch) -> tuple[Lanes, Lanes]:
+def _leeway(
+    limits: TubeLimits, packet: Record, sheet: Sheet, column: PatchColumn, way: _Stretch
+) -> tuple[Lanes, Lanes]:
     """The lengths up to which the tubes may light receivers, and up to which their axes show whether they reach any.
 
     Both grow as a tube is fainter beside free space at the stretch's end.

@@ -23,7 +23,7 @@ _RECORDS = 1 << 13  # the beams, and the hits, that a part holds at a time
 _COARSEST = 3.0  # times the usual size, which a faint tube may have
 # Bands of elevation: the degrees at which each begins, and how many spacings wide and tall a map's tubes are launched
 # there. Patches narrow towards the poles, and steep tubes mostly end before they have grown as large as a cell.
-_BANDS = ((-90.0, 4, 2), (-82.0, 4, 2), (-58.0, 2, 2), (-26.0, 1, 1), (26.0, 2, 2), (58.0, 4, 2))
+_BANDS = ((-90.0, 4, 2), (-82.0, 4, 2), (-58.0, 1, 2), (-26.0, 1, 1), (26.0, 1, 2), (58.0, 4, 2))
 _WIDEST_LAUNCH = 4.0  # degrees
 _spare_outputs: list[list[tuple[np.ndarray, np.ndarray]]] = []
 
@@ -138,13 +138,18 @@ def _band(slices: int, height: float, start: int, rows: int) -> np.ndarray:
     """The sections of so many `slices` round the sphere, each with `rows` patches of a `height`, from `start` on."""
     firsts = np.arange(0, slices, _SLICES)
     sections = np.zeros(len(firsts), SECTION)
-    sections["azimuth"], sections["slices"] = (firsts + 0.5) * (2 * np.pi / slices), np.minimum(slices - firsts, _SLICES)
+    sections["azimuth"], sections["slices"] = (
+        (firsts + 0.5) * (2 * np.pi / slices),
+        np.minimum(slices - firsts, _SLICES),
+    )
     sections["half_width"], sections["half_height"] = np.pi / slices, height / 2
     sections["next"], sections["starts"][:, : _SLICES + 1] = start, start + rows * np.arange(_SLICES + 1)
     return sections
 
 
-def _parts(sections: np.ndarray, launched: np.ndarray, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list[TubeBuffers]:
+def _parts(
+    sections: np.ndarray, launched: np.ndarray, outputs: list[tuple[np.ndarray, np.ndarray]]
+) -> list[TubeBuffers]:
     parts, count = [], launched.shape[1]
     for index, (beams, hits) in enumerate(outputs):
         own = sections[index::_PARTS]

@@ -49,7 +49,9 @@ def in_lanes(targets: Targets, indices: np.ndarray | None = None) -> np.ndarray:
     return lanes
 
 
-def height_bounds(x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, cell: float, aside: float = 1.5) -> HeightBounds:
+def height_bounds(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, ground: float, cell: float, aside: float = 1.5
+) -> HeightBounds:
     """For receivers at coordinates that broadcast, each a `cell` metres wide.
 
     `ground` is the lowest under them. A single z stands for a level plane, which needs only one node. Tubes
