@@ -31,9 +31,15 @@ def add_orders(duties: np.ndarray, row: int, at: int, tubes: int, orders: int) -
 
 
 @inline
-def hand_down(duties: np.ndarray, parent: int, child: int, asked: int) -> bool:
-    """Give a child the `asked` duties that its parent has not kept, and return whether there are any."""
-    beams = duties[OWN_BEAMS, parent] & ~duties[KEPT_BEAMS, parent] & asked
-    hits = duties[OWN_HITS, parent] & ~duties[KEPT_HITS, parent] if asked == EVERY_ORDER else 0
-    duties[OWN_BEAMS, child], duties[OWN_HITS, child] = beams, hits
-    return beams | hits != 0
+def forget(duties: np.ndarray, at: int) -> None:
+    """Clear what the eight tubes from `at` on have noted."""
+    for k in range(WIDTH):
+        index = np.uint64(at + k)
+        duties[KEPT_BEAMS, index] = duties[KEPT_HITS, index] = duties[ASKED, index] = 0
+
+
+@inline
+def hand_down(duties: np.ndarray, parent: int, child: int, asked: int) -> None:
+    """Give a child the `asked` duties that its parent has not kept. A scout leaves its own hits."""
+    duties[OWN_BEAMS, child] = duties[OWN_BEAMS, parent] & ~duties[KEPT_BEAMS, parent] & asked
+    duties[OWN_HITS, child] = (duties[OWN_HITS, parent] & ~duties[KEPT_HITS, parent]) * (asked == EVERY_ORDER)

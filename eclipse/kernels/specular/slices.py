@@ -16,7 +16,7 @@ from eclipse.kernels.specular.packets import PatchColumn
 from eclipse.kernels.specular.tubes import BEAMS, HITS, SECTIONS, TubeBuffers, TubeLimits, follow_column
 
 ELEVATION, COS_UP, SIN_UP = range(3)  # the rows of `TubeBuffers.patches`
-MOST_SLICES = 24
+MOST_SLICES = 12
 # Slices of azimuth side by side, whose tubes have one size and light what lies beyond the length `near`. Slice k has
 # the patches from starts[k] to starts[k + 1], which rise. Those before `next` have been traced, and those from `free`
 # on belong to no section that waits.
@@ -38,14 +38,17 @@ def _width(patches: np.ndarray, section: Record) -> float:
 
 
 @inline
-def _asked_near(out: TubeBuffers, first: int, last: int, elevation: float, half_height: float) -> tuple[int, int]:
-    """What some patches of one slice ask of the lower and of the upper half of a patch at an elevation."""
-    lower = upper = 0
-    for k in range(first, last):
-        over, asked = out.patches[ELEVATION, k] - elevation, out.duties[ASKED, k]
-        lower |= asked * (abs(over + half_height) < 2.0 * half_height)
-        upper |= asked * (abs(over - half_height) < 2.0 * half_height)
-    return lower, upper
+def _asked_near(out: TubeBuffers, k: int, last: int, elevation: float, half_height: float) -> tuple[int, int, int]:
+    """What the patches of a slice from k on ask of the halves of a patch at an elevation, and the k for the next."""
+    lower, upper, start = 0, 0, k
+    while k < last:
+        over = (out.patches[ELEVATION, k] - elevation) / half_height
+        if over > 3.0:
+            break
+        asked = out.duties[ASKED, k] * (over > -3.0)
+        lower, upper = lower | asked * (over < 1.0), upper | asked * (over > -1.0)
+        start, k = start + (over < -1.0), k + 1
+    return lower, upper, start
 
 
 @inline
@@ -56,20 +59,18 @@ def _add_children(out: TubeBuffers, parents: Record, index: int, beside: int, tu
     may clear an edge that stopped its parent's axis.
     """
     patches, cos_turn, sin_turn, half = out.patches, math.cos(turn), math.sin(turn), parents.half_height
-    first, last = parents.starts[index], parents.starts[index + 1]
-    other, others_end = parents.starts[beside], parents.starts[beside + 1]
-    for k in range(first, last):
-        elevation = patches[ELEVATION, k] + 0.0
-        while other < others_end and patches[ELEVATION, other] < elevation - 3.0 * half:
-            other += 1
-        own = _asked_near(out, max(k - 1, first), min(k + 2, last), elevation, half)
-        others = _asked_near(out, other, min(other + 3, others_end), elevation, half)
-        lower, upper = own[0] | others[0], own[1] | others[1]
-        for side, asked in ((-1, lower), (1, upper)) if turn else ((0, lower | upper), (0, 0)):
-            if asked and hand_down(out.duties, k, size, asked):
+    own, other = parents.starts[index], parents.starts[beside]
+    for k in range(own, parents.starts[index + 1]):
+        elevation, cos_up, sin_up = patches[ELEVATION, k] + 0.0, patches[COS_UP, k], patches[SIN_UP, k]
+        lower, upper, own = _asked_near(out, own, parents.starts[index + 1], elevation, half)
+        below, above, other = _asked_near(out, other, parents.starts[beside + 1], elevation, half)
+        for side in range(-1, 2 if turn else 0, 2):
+            asked = (lower | below) * (side < 0) | (upper | above) * (side > 0 or not turn)
+            if asked:
+                hand_down(out.duties, k, size, asked)
                 patches[ELEVATION, size] = elevation + side * turn
-                patches[COS_UP, size] = patches[COS_UP, k] * cos_turn - side * patches[SIN_UP, k] * sin_turn
-                patches[SIN_UP, size] = patches[SIN_UP, k] * cos_turn + side * patches[COS_UP, k] * sin_turn
+                patches[COS_UP, size] = cos_up * cos_turn - side * sin_up * sin_turn
+                patches[SIN_UP, size] = sin_up * cos_turn + side * cos_up * sin_turn
                 size += 1
     return size
 
@@ -90,11 +91,11 @@ def _split(limits: TubeLimits, out: TubeBuffers, width: float, length: float) ->
         child.slices, child.next, child.starts[0] = min(slices - first, MOST_SLICES), free, free
         for k in range(child.slices):
             index, side = divmod(first + k, across)
+            # Only scouts, which split less readily, need their neighbours on both sides.
             beside = min(max(index + (2 * side + 1 - across) * (limits.scouting > 0.0), 0), parent.slices - 1)
             free = child.starts[k + 1] = _add_children(out, parent, index, beside, turn, free)
         size += free > child.next
-    for k in range(bottom, size):
-        out.sections[k].free = free
+    out.sections[bottom].free = out.sections[bottom + 1].free = free
     out.counts[SECTIONS] = size
 
 

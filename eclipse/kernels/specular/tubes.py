@@ -37,6 +37,7 @@ from eclipse.kernels.specular.duties import (
     OWN_BEAMS,
     OWN_HITS,
     add_orders,
+    forget,
     tubes_with,
 )
 from eclipse.kernels.specular.packets import (
@@ -299,6 +300,18 @@ def _leave_beams(
 
 
 @inline
+def _own_hits(
+    limits: TubeLimits, column: PatchColumn, way: _Stretch, tubes: int, split: int, order: int, out: TubeBuffers
+) -> int:
+    """Those of some tubes that hit the wall themselves. A tube with branches keeps no order from its children."""
+    large = bits_at_most(column.far, way.end)
+    tubes &= bits_at_most(column.near, way.end) & ~(split & large) & tubes_with(out.duties, OWN_HITS, column.at, order)
+    if tubes & large and not limits.transmits:
+        add_orders(out.duties, KEPT_HITS, column.at, tubes & large, order)
+    return tubes
+
+
+@inline
 def _leave_hits(
     world: World,
     limits: TubeLimits,
@@ -311,6 +324,8 @@ def _leave_hits(
     out: TubeBuffers,
 ) -> None:
     """Most reflected tubes are faint and crowd near the transmitter, so a fair sample of those stands for all."""
+    if not tubes:
+        return
     if facing(world.bvh, way.surface, heading_of(sheet, lowest_bit(way.tubes)))[2] > 0.99 and not limits.transmits:
         # A flat roof is seen by no receiver below it.
         tubes &= bits_at_most(headings(sheet)[2] * way.end, limits.receivers.high[2] - sheet.origin[2])
@@ -371,12 +386,12 @@ def _thin_out(limits: TubeLimits, column: PatchColumn, before: tuple, left: tupl
 @inline
 def _astray(limits: TubeLimits, packet: Record, column: PatchColumn, tubes: int) -> int:
     """Those of some tubes that cannot come down to a receiver from the wall that they leave."""
-    sheet, lost = sheet_of(packet, column), 0
-    rise = _rise(sheet, column)
+    tubes, lost = tubes & packet.tubes, 0
     while tubes:
-        k = lowest_bit(tubes)
+        k, sheet = lowest_bit(tubes), sheet_of(packet, column)
         tubes &= tubes - 1
-        lost |= (not _may_come_down(limits, sheet, column, lane(rise, k) + 0.0, k, packet.length[k] + 0.0)) << k
+        rise = lane(_rise(sheet, column), k) + 0.0
+        lost |= (not _may_come_down(limits, sheet, column, rise, k, packet.length[k] + 0.0)) << k
     return lost
 
 
@@ -396,16 +411,20 @@ def _meet_wall(
     tubes = way.tubes & (~split | bits_at_most(way.end * 2.0 - way.last, column.far + limits.step))
     if way.surface == MISS or packet.interactions == limits.interactions or not tubes:
         return size
-    depth = _foliage_up_to(world, packet, sheet, way, tubes)
-    order = 1 << packet.interactions
+    depth, order = _foliage_up_to(world, packet, sheet, way, tubes), 1 << packet.interactions
     if limits.hit_spacing > 0.0:
-        large = bits_at_most(column.far, way.end)
-        own = tubes & bits_at_most(column.near, way.end) & ~(split & large)
-        own &= tubes_with(out.duties, OWN_HITS, column.at, order)
-        if own:
-            _leave_hits(world, limits, packet, sheet, column, way, own, depth, out)
-            add_orders(out.duties, KEPT_HITS, column.at, own & large, order)
-    tubes &= tubes_with(out.duties, OWN_BEAMS, column.at, -2 * order)
+        _leave_hits(
+            world,
+            limits,
+            packet,
+            sheet,
+            column,
+            way,
+            _own_hits(limits, column, way, tubes, split, order, out),
+            depth,
+            out,
+        )
+    tubes &= tubes_with(out.duties, OWN_BEAMS, column.at, -2 * order)  # any later order
     if not tubes:
         return size
     passes = limits.transmits and not world.surfaces[way.surface].solid
@@ -420,9 +439,7 @@ def _meet_wall(
             if kind == REFLECTION:
                 _thin_out(limits, column, powers(jones_of(packet)), left, after)
         after.tubes &= bits_at_most(faint, most(left[0], left[1]))
-        weak = after.tubes & bits_at_most(most(left[0], left[1]), limits.astray)
-        if weak:
-            after.tubes &= ~_astray(limits, after, column, weak)
+        after.tubes &= ~_astray(limits, after, column, bits_at_most(most(left[0], left[1]), limits.astray))
         size += after.tubes != 0
     return size
 
@@ -432,9 +449,8 @@ def follow_column(world: World, limits: TubeLimits, column: PatchColumn, count: 
     """Trace the first `count` tubes of a column, and note what each leaves to its children."""
     packet, widening = out.packets[0], _half_width(column) + column.half_height
     launch(limits.source, column.azimuth, (1 << count) - 1, out.packets[1])
-    for k in range(column.at, column.at + count):
-        out.duties[KEPT_BEAMS, k] = out.duties[KEPT_HITS, k] = out.duties[ASKED, k] = 0
-    split, size = 0, 2
+    forget(out.duties, column.at)
+    split, size = 0, 2  # a bit for each tube that ends where it is too large, and leaves all to its children
     while size > 1:
         size -= 1
         out.packets[0] = out.packets[size]
@@ -456,5 +472,3 @@ def follow_column(world: World, limits: TubeLimits, column: PatchColumn, count: 
             size = _meet_wall(world, limits, packet, sheet, column, way, split, out, size)
             tubes &= ~way.tubes
     add_orders(out.duties, ASKED, column.at, split, EVERY_ORDER)
-    for k in range(count * limits.transmits):  # such a tube has branches, and kept the hits of only some
-        out.duties[KEPT_HITS, column.at + k] *= not split >> k & 1
