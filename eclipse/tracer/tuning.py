@@ -13,7 +13,7 @@ class Tuning:
 
     # -- Tubes
     faint_tube: float = 1e-5  # a tube ends when walls have left it this share
-    stray_tube: float = 1e-2  # where scattering fills a map, one that can reach no receiver ends with this share
+    stray_tube: float = 3e-3  # where scattering fills a map, one that can reach no receiver ends with this share
     sharp_tube: float = 5e-3  # there, a tube under this share of free space may grow coarser
     scouting_tube: float = 0.4  # there, on hills, a tube under this share splits only if it is seen to reach receivers
     sharp_scout: float = 1e-3  # as `sharp_tube` for those: no strong stretch splits their faint ones along with it
