@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,10 @@ from eclipse.results.settings import MOST_INTERACTIONS
 from eclipse.runtime import profiling
 from eclipse.tracer.site import Site
 
-_PARTS, _SLICES = 24, 6  # sections of so many slices are dealt to so many parts, whatever the number of threads
+_PARTS, _SLICES = 24, 3  # sections of so many slices are dealt to so many parts, whatever the number of threads
 _RECORDS = 1 << 13  # the beams, and the hits, that a part holds at a time
 _COARSEST = 3.0  # times the usual size, which a faint tube may have
-# Bands of elevation: the degrees at which each begins, and how many spacings wide and tall a map's tubes are launched
-# there. Patches narrow towards the poles, and steep tubes mostly end before they have grown as large as a cell.
-_BANDS = ((-90.0, 4, 2), (-82.0, 4, 2), (-58.0, 1, 2), (-26.0, 1, 1), (26.0, 1, 2), (58.0, 4, 2))
-_WIDEST_LAUNCH = 4.0  # degrees
+_STEEP = (-82.0, -58.0)  # degrees; patches under these are narrow, and get sections of their own
 _spare_outputs: list[list[tuple[np.ndarray, np.ndarray]]] = []
 
 
@@ -76,7 +73,7 @@ def shoot(
         return use(part.beams[: part.counts[BEAMS]]), part.hits[: part.counts[HITS]]
 
     with _outputs() as outputs:
-        parts = _parts(*_launched(site.settings.spacing, every_path or limits.transmits), outputs)
+        parts = _parts(site.settings.spacing, outputs)
         while waiting := [index for index, part in enumerate(parts) if part.counts[SECTIONS]]:
             traced = site.workers.map(trace, waiting)
             yield [used for used, _ in traced], [hits for _, hits in traced]
@@ -118,44 +115,32 @@ def _slices_around(spacing: float) -> int:
     return math.ceil(360 / spacing - 1e-9)
 
 
-@lru_cache(4)
-def _launched(spacing: float, evenly: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The sections that tile the sphere, and their patches [3, n]. The sections of one band share theirs."""
+def _launched(spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """The sections [band, azimuth] that tile the sphere, and their patches [3, n]. Those of one band share theirs."""
     around, upward = _slices_around(spacing), math.ceil(180 / spacing - 1e-9)
-    most = 1 if evenly else max(int(_WIDEST_LAUNCH / spacing), 1)
-    borders = [round((90 + low) / 180 * upward) for low, *_ in _BANDS] + [upward]
-    sections, angles = [], np.zeros(0)
-    for (_, wide, tall), first, last in zip(_BANDS, borders, borders[1:], strict=False):
-        if rows := math.ceil((last - first) / min(tall, most)):
-            height = np.pi / upward * (last - first) / rows
-            sections.append(_band(math.ceil(around / min(wide, most)), height, len(angles), rows))
-            elevations = np.pi * (first / upward - 0.5) + (np.arange(rows) + 0.5) * height
-            angles = np.append(angles, np.tile(elevations, _SLICES))
-    return np.concatenate(sections), np.array([angles, np.cos(angles), np.sin(angles)], np.float32)
-
-
-def _band(slices: int, height: float, start: int, rows: int) -> np.ndarray:
-    """The sections of so many `slices` round the sphere, each with `rows` patches of a `height`, from `start` on."""
-    firsts = np.arange(0, slices, _SLICES)
-    sections = np.zeros(len(firsts), SECTION)
+    elevation, firsts = (np.arange(upward) + 0.5) * (np.pi / upward) - np.pi / 2, np.arange(0, around, _SLICES)
+    cuts = np.unique([0, upward, *np.searchsorted(elevation, np.radians(_STEEP))])
+    sections = np.zeros((len(cuts) - 1, len(firsts)), SECTION)
     sections["azimuth"], sections["slices"] = (
-        (firsts + 0.5) * (2 * np.pi / slices),
-        np.minimum(slices - firsts, _SLICES),
+        (firsts + 0.5) * (2 * np.pi / around),
+        np.minimum(around - firsts, _SLICES),
     )
-    sections["half_width"], sections["half_height"] = np.pi / slices, height / 2
-    sections["next"], sections["starts"][:, : _SLICES + 1] = start, start + rows * np.arange(_SLICES + 1)
-    return sections
+    sections["half_width"], sections["half_height"] = np.pi / around, np.pi / 2 / upward
+    starts = _SLICES * cuts[:-1, None] + np.diff(cuts)[:, None] * np.arange(_SLICES + 1)
+    sections["starts"][..., : _SLICES + 1] = starts[:, None]
+    sections["next"], sections["free"] = starts[:, :1], _SLICES * upward
+    angles = np.concatenate([np.tile(elevation[first:last], _SLICES) for first, last in pairwise(cuts)])
+    return sections, np.array([angles, np.cos(angles), np.sin(angles)], np.float32)
 
 
-def _parts(
-    sections: np.ndarray, launched: np.ndarray, outputs: list[tuple[np.ndarray, np.ndarray]]
-) -> list[TubeBuffers]:
+def _parts(spacing: float, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list[TubeBuffers]:
+    sections, launched = _launched(spacing)
     parts, count = [], launched.shape[1]
     for index, (beams, hits) in enumerate(outputs):
-        own = sections[index::_PARTS]
+        own = sections[:, index::_PARTS].ravel()
         stack = np.zeros(len(own) + 128, SECTION)  # a split adds one, and halves it
-        stack[: len(own)], stack["free"][: len(own)] = own, count
-        patches, duties = np.zeros((len(launched), 8 * count), np.float32), np.zeros((ASKED + 1, 8 * count), np.int32)
+        stack[: len(own)] = own
+        patches, duties = np.zeros((len(launched), 16 * count), np.float32), np.zeros((ASKED + 1, 16 * count), np.int32)
         patches[:, :count], duties[:, :count] = launched, EVERY_ORDER
         packets = np.zeros(2 * WIDTH * (MOST_INTERACTIONS + 1) + 2, PACKET)
         parts.append(TubeBuffers(stack, patches, duties, packets, beams, hits, np.array([0, 0, len(own), 0])))
