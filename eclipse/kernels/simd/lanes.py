@@ -277,3 +277,18 @@ def stack_memory(typing: Any, size: Any, dtype: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_data_type(dtype.instance_type), size=size.literal_value)
 
     return types.CPointer(dtype.instance_type)(size, dtype), generate
+
+
+@intrinsic
+def bits_sharing(typing: Any, array: Any, offset: Any, mask: Any) -> Any:
+    """Bit k is set where entry `offset` + k of a flat int32 array has any of the bits in a mask."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = ir.VectorType(_INDEX, WIDTH)
+        entries = builder.bitcast(builder.load(_address(context, builder, signature, values), align=4), whole)
+        first = builder.insert_element(whole(None), builder.trunc(values[2], _INDEX), _INDEX(0))
+        shared = builder.and_(entries, builder.shuffle_vector(first, first, whole(None)))
+        return _as_bits(builder, builder.icmp_signed("!=", shared, whole(None)))
+
+    fits = array.dtype == types.int32 and array.layout == "C"
+    return (types.int64(array, types.int64, types.int64), generate) if fits else None

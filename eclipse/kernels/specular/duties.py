@@ -6,7 +6,7 @@ Duties are sets of orders, held as bits: bit k is the stretch after k interactio
 import numpy as np
 
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH
+from eclipse.kernels.simd.lanes import WIDTH, bits_sharing
 
 # The rows of `TubeBuffers.duties`. A tube is given the first two. It notes those that it keeps though it is too large,
 # and the orders for which it asks to be split.
@@ -17,10 +17,7 @@ EVERY_ORDER = -1
 @inline
 def tubes_with(duties: np.ndarray, row: int, at: int, orders: int) -> int:
     """A bit for each of the eight tubes from `at` on that has one of some `orders` in a row."""
-    tubes = 0
-    for k in range(WIDTH):
-        tubes |= (duties[row, np.uint64(at + k)] & np.int32(orders) != 0) << k
-    return tubes
+    return bits_sharing(duties, row * duties.shape[1] + at, orders)
 
 
 @inline

@@ -59,11 +59,11 @@ def _add_children(out: TubeBuffers, parents: Record, index: int, beside: int, tu
     may clear an edge that stopped its parent's axis.
     """
     patches, cos_turn, sin_turn, half = out.patches, math.cos(turn), math.sin(turn), parents.half_height
-    own, other = parents.starts[index], parents.starts[beside]
+    own, other, others_end = parents.starts[index], parents.starts[beside], parents.starts[beside + (beside != index)]
     for k in range(own, parents.starts[index + 1]):
         elevation, cos_up, sin_up = patches[ELEVATION, k] + 0.0, patches[COS_UP, k], patches[SIN_UP, k]
         lower, upper, own = _asked_near(out, own, parents.starts[index + 1], elevation, half)
-        below, above, other = _asked_near(out, other, parents.starts[beside + 1], elevation, half)
+        below, above, other = _asked_near(out, other, others_end, elevation, half)
         for side in range(-1, 2 if turn else 0, 2):
             asked = (lower | below) * (side < 0) | (upper | above) * (side > 0 or not turn)
             if asked:

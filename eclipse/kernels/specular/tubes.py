@@ -274,10 +274,12 @@ def _leave_beams(
     out: TubeBuffers,
 ) -> None:
     order, tubes = 1 << packet.interactions, way.tubes & bits_at_most(column.near - 2.0 * limits.step, way.last)
+    tubes &= ~split | bits_at_most(way.first, column.far + 2.0 * limits.step)
+    tubes &= tubes_with(out.duties, OWN_BEAMS, column.at, order)
     if not tubes:
         return
     first, last, blur = _near_receivers(limits, sheet, column, way, split)
-    tubes &= bits_at_most(first, last) & tubes_with(out.duties, OWN_BEAMS, column.at, order)
+    tubes &= bits_at_most(first, last)
     while tubes and out.counts[BEAMS] < len(out.beams):
         k = lowest_bit(tubes)
         tubes &= tubes - 1
@@ -465,7 +467,7 @@ def follow_column(world: World, limits: TubeLimits, column: PatchColumn, count: 
             way = _stretch(world, limits, packet, sheet, column, _on_one_facet(world, surfaces, tubes), limit)
             large, leeway = way.tubes & ~split & bits_at_most(column.far, way.last), spread(column.far)
             if large:
-                leeway, blind = _leeway(limits, packet, sheet, column, way)
+                leeway, blind = _leeway(limits, packet, sheet, column, way) if limits.sharp else (leeway, leeway)
                 large &= bits_at_most(blind, way.last)
                 split |= _those_that_split(limits, sheet, column, way, large, most(least(enter, limit), blind))
             _leave_beams(world, limits, packet, sheet, column, way, split, leeway, out)

@@ -140,7 +140,7 @@ def _parts(spacing: float, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list
         own = sections[:, index::_PARTS].ravel()
         stack = np.zeros(len(own) + 128, SECTION)  # a split adds one, and halves it
         stack[: len(own)] = own
-        patches, duties = np.zeros((len(launched), 16 * count), np.float32), np.zeros((ASKED + 1, 16 * count), np.int32)
+        patches, duties = np.zeros((len(launched), 32 * count), np.float32), np.zeros((ASKED + 1, 32 * count), np.int32)
         patches[:, :count], duties[:, :count] = launched, EVERY_ORDER
         packets = np.zeros(2 * WIDTH * (MOST_INTERACTIONS + 1) + 2, PACKET)
         parts.append(TubeBuffers(stack, patches, duties, packets, beams, hits, np.array([0, 0, len(own), 0])))
