@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 
 from eclipse.kernels.simd.lanes import WIDTH
+from eclipse.kernels.specular.duties import ASKED, EVERY_ORDER
 from eclipse.kernels.specular.packets import PACKET
-from eclipse.kernels.specular.slices import FULL, MORE_PATCHES, SLICE, trace_tubes
+from eclipse.kernels.specular.slices import FULL, MORE_PATCHES, SECTION, trace_tubes
 from eclipse.kernels.specular.tube_outputs import BEAM, HIT
-from eclipse.kernels.specular.tubes import BEAMS, HITS, PACKETS, SLICES, TubeBuffers, TubeLimits
+from eclipse.kernels.specular.tubes import BEAMS, HITS, PACKETS, SECTIONS, TubeBuffers, TubeLimits
 from eclipse.results.settings import MOST_INTERACTIONS
 from eclipse.runtime import profiling
 from eclipse.tracer.site import Site
 
-_PARTS, _RUN = 24, 3  # slices of azimuth are dealt in runs to so many parts, whatever the number of threads
+_PARTS, _SLICES = 24, 3  # sections of so many slices are dealt to so many parts, whatever the number of threads
 _RECORDS = 1 << 13  # the beams, and the hits, that a part holds at a time
 _COARSEST = 3.0  # times the usual size, which a faint tube may have
-_STEEP = (-82.0, -58.0)  # degrees; patches under these are narrow, and get slices of their own
+_STEEP = (-82.0, -58.0)  # degrees; patches under these are narrow, and get sections of their own
 _spare_outputs: list[list[tuple[np.ndarray, np.ndarray]]] = []
 
 
@@ -31,12 +32,16 @@ def tube_limits(site: Site, every_path: bool) -> TubeLimits:
     tallest = float(np.clip(headroom, 0.25 * widest, widest))
     roulette = tuning.roulette_in_room if site.in_room else tuning.roulette_outside
     roulette *= min(2 * settings.step, 1.0) ** 2  # finer cells would show the sample as streaks
+    thrifty = site.scatters and not every_path and not settings.transmission  # scattering fills what is missed
+    # Over level ground, its slope shows well enough whether a tube will come down to the receivers.
+    scouting = tuning.scouting_tube * (thrifty and not (site.scene.terrain is None or site.scene.terrain.is_flat))
     return TubeLimits(
         source=site.source,
         step=settings.step,
         widest=widest,
         tallest=tallest * (tuning.flatness_outside if settings.transmission and not site.in_room else 1.0),
-        sharp=tuning.sharp_tube * (site.scatters and not every_path and not settings.transmission),
+        sharp=tuning.sharp_scout if scouting else tuning.sharp_tube * thrifty,
+        scouting=scouting,
         coarsest=float(np.clip(headroom / tallest, 1.0, _COARSEST)),
         interactions=settings.max_interactions,
         receivers=site.receivers,
@@ -45,6 +50,7 @@ def tube_limits(site: Site, every_path: bool) -> TubeLimits:
         hit_spacing=2 * tuning.tile_probes * site.probe_spacing * site.scatters,
         hit_thinning=min(tuning.hit_thinning, 1e20),
         faint=tuning.faint_tube,
+        astray=tuning.stray_tube * (thrifty and not site.in_room),
         faint_indoors=tuning.faint_indoors,
         roulette=0.0 if every_path else roulette,
         spacing=2 * math.pi / _slices_around(settings.spacing),
@@ -68,7 +74,7 @@ def shoot(
 
     with _outputs() as outputs:
         parts = _parts(site.settings.spacing, outputs)
-        while waiting := [index for index, part in enumerate(parts) if part.counts[SLICES]]:
+        while waiting := [index for index, part in enumerate(parts) if part.counts[SECTIONS]]:
             traced = site.workers.map(trace, waiting)
             yield [used for used, _ in traced], [hits for _, hits in traced]
     profiling.count("tubes", packets=sum(part.counts[PACKETS] for part in parts))
@@ -84,7 +90,8 @@ def _fill(site: Site, limits: TubeLimits, part: TubeBuffers) -> TubeBuffers:
     while True:
         status = trace_tubes(site.world, limits, part)
         if status == MORE_PATCHES:
-            part = part._replace(patches=np.pad(part.patches, ((0, 0), (0, part.patches.shape[1]))))
+            more = (0, 0), (0, part.patches.shape[1])
+            part = part._replace(patches=np.pad(part.patches, more), duties=np.pad(part.duties, more))
         elif status == FULL and not part.counts[BEAMS] + part.counts[HITS]:
             part = part._replace(beams=np.empty(2 * len(part.beams), BEAM), hits=np.empty(2 * len(part.hits), HIT))
         else:
@@ -108,21 +115,33 @@ def _slices_around(spacing: float) -> int:
     return math.ceil(360 / spacing - 1e-9)
 
 
-def _parts(spacing: float, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list[TubeBuffers]:
+def _launched(spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """The sections [band, azimuth] that tile the sphere, and their patches [3, n]. Those of one band share theirs."""
     around, upward = _slices_around(spacing), math.ceil(180 / spacing - 1e-9)
-    elevation = (np.arange(upward) + 0.5) * (np.pi / upward) - np.pi / 2
-    patches = np.zeros((5, 16 * upward), np.float32)
-    patches[:3, :upward] = elevation, np.cos(elevation), np.sin(elevation)
-    cuts = sorted({0, upward, *np.searchsorted(elevation, np.radians(_STEEP)).tolist()})
-    slices = np.zeros((around, len(cuts) - 1), SLICE)
-    slices["azimuth"] = (np.arange(around)[:, None] + 0.5) * (2 * np.pi / around)
-    slices["half_width"], slices["half_height"], slices["free"] = np.pi / around, np.pi / 2 / upward, upward
-    slices["first"], slices["last"] = np.transpose(list(pairwise(cuts)))
-    slices["next"] = slices["first"]
-    parts, owner = [], np.arange(around) // _RUN % _PARTS
+    elevation, firsts = (np.arange(upward) + 0.5) * (np.pi / upward) - np.pi / 2, np.arange(0, around, _SLICES)
+    cuts = np.unique([0, upward, *np.searchsorted(elevation, np.radians(_STEEP))])
+    sections = np.zeros((len(cuts) - 1, len(firsts)), SECTION)
+    sections["azimuth"], sections["slices"] = (
+        (firsts + 0.5) * (2 * np.pi / around),
+        np.minimum(around - firsts, _SLICES),
+    )
+    sections["half_width"], sections["half_height"] = np.pi / around, np.pi / 2 / upward
+    starts = _SLICES * cuts[:-1, None] + np.diff(cuts)[:, None] * np.arange(_SLICES + 1)
+    sections["starts"][..., : _SLICES + 1] = starts[:, None]
+    sections["next"], sections["free"] = starts[:, :1], _SLICES * upward
+    angles = np.concatenate([np.tile(elevation[first:last], _SLICES) for first, last in pairwise(cuts)])
+    return sections, np.array([angles, np.cos(angles), np.sin(angles)], np.float32)
+
+
+def _parts(spacing: float, outputs: list[tuple[np.ndarray, np.ndarray]]) -> list[TubeBuffers]:
+    sections, launched = _launched(spacing)
+    parts, count = [], launched.shape[1]
     for index, (beams, hits) in enumerate(outputs):
-        own = slices[owner == index].ravel()
-        stack = np.concatenate([own, np.zeros(128, SLICE)])  # a split adds one, and halves it
+        own = sections[:, index::_PARTS].ravel()
+        stack = np.zeros(len(own) + 128, SECTION)  # a split adds one, and halves it
+        stack[: len(own)] = own
+        patches, duties = np.zeros((len(launched), 32 * count), np.float32), np.zeros((ASKED + 1, 32 * count), np.int32)
+        patches[:, :count], duties[:, :count] = launched, EVERY_ORDER
         packets = np.zeros(2 * WIDTH * (MOST_INTERACTIONS + 1) + 2, PACKET)
-        parts.append(TubeBuffers(stack, patches.copy(), packets, beams, hits, np.array([0, 0, len(own), 0])))
+        parts.append(TubeBuffers(stack, patches, duties, packets, beams, hits, np.array([0, 0, len(own), 0])))
     return parts
