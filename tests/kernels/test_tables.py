@@ -1,7 +1,8 @@
 import numpy as np
 from numba import njit
 
-from eclipse.kernels.simd.lanes import WIDTH, bit_count, bits_at_most, chances, counting, load, store
+from eclipse.kernels.simd.lanes import WIDTH, bit_count, bits_at_most, chances, counting
+from eclipse.kernels.simd.memory import load, store
 from eclipse.kernels.simd.tables import append, before, listed, new_table, pull, read, rows_in, write
 
 

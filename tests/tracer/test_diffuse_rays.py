@@ -71,7 +71,7 @@ def test_more_rays_from_the_walls_of_dark_courtyards_lessen_their_noise_without_
     yards = shapely.union_all([shapely.Polygon(block.interiors[0]) for block in blocks])
     inside = shapely.contains_xy(yards, GRID.x, GRID.y[:, None])
     dark = partial(scattered, scene, (-30, -15, 5), faint_ray=1e-9, most_rays=1e6)  # every ray then counts as strong
-    truth = dark(fewest_steps=1e7, most_boost=1.0)
+    truth = dark(fewest_steps=1.5e7, most_boost=1.0, rescatter=1.0, steps_a_ray=1e9)
     inside &= truth > 1e-3 * truth[inside].max()  # some yards see nothing that is lit
     plain, boosted, dense = (
         own[inside] / truth[inside] for own in (dark(most_boost=1.0), dark(), dark(fewest_steps=3e6))

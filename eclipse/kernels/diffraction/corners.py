@@ -20,7 +20,8 @@ from eclipse.kernels.geometry.world import (
     nearest_node,
 )
 from eclipse.kernels.jit import inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, lane, least, load, magnitude, most, ones_below, root, total
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, lane, least, magnitude, most, ones_below, root, total
+from eclipse.kernels.simd.memory import load
 from eclipse.kernels.simd.vectors import Record, Vector
 from eclipse.kernels.specular.reflection import REFLECTION, wall_powers
 

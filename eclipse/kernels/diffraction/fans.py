@@ -17,7 +17,8 @@ from eclipse.kernels.geometry.skyline import Skyline
 from eclipse.kernels.geometry.walks import Crossing, Slope, foot_of, mirrored_line, next_edge, slant, start_walk
 from eclipse.kernels.geometry.world import Raster, World, ground_at, grounds_along, is_hilly, nearest_node
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, bits_at_most, counting, lane, lowest_bit, most, running_most, stack_memory
+from eclipse.kernels.simd.lanes import WIDTH, bits_at_most, counting, lane, lowest_bit, most, running_most
+from eclipse.kernels.simd.memory import stack_memory
 from eclipse.kernels.simd.vectors import Record, Vector, clamp, clip_interval
 from eclipse.kernels.specular.reflection import REFLECTION, wall_powers
 

@@ -21,13 +21,12 @@ from eclipse.kernels.simd.lanes import (
     lane,
     largest,
     least,
-    load,
-    look_up,
     lowest_bit,
     most,
     rounded_down,
     spread,
 )
+from eclipse.kernels.simd.memory import load, look_up
 
 TABLE_REACH = 8.0  # the tables run from -8 to 8
 TABLE_SCALE = 128.0  # in this many entries a unit

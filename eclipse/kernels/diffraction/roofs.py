@@ -23,7 +23,8 @@ from eclipse.kernels.geometry.world import (
     is_hilly,
 )
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, choose, least, load, spread, store
+from eclipse.kernels.simd.lanes import WIDTH, choose, least, spread
+from eclipse.kernels.simd.memory import load, store
 from eclipse.kernels.simd.vectors import Vector, clamp, minus, norm, put, vector
 
 AZIMUTH_BINS = 2048

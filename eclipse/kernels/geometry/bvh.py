@@ -5,18 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eclipse.kernels.jit import helper, inline, kernel
-from eclipse.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    bits_at_most,
-    lane,
-    least,
-    load,
-    lowest_bit,
-    most,
-    spread,
-    stack_memory,
-)
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, lane, least, lowest_bit, most, spread
+from eclipse.kernels.simd.memory import load, stack_memory
 from eclipse.kernels.simd.vectors import Vector, cross, dot, minus, norm, scaled, vector
 
 MISS = -1

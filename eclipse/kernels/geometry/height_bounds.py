@@ -15,13 +15,12 @@ from eclipse.kernels.simd.lanes import (
     lane,
     largest,
     least,
-    load,
-    look_up,
     lowest_bit,
     most,
     rounded_down,
     spread,
 )
+from eclipse.kernels.simd.memory import load, look_up
 from eclipse.kernels.simd.vectors import Vector, along, clamp
 
 

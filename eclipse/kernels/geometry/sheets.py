@@ -20,13 +20,12 @@ from eclipse.kernels.simd.lanes import (
     lane,
     largest,
     least,
-    load,
     lowest_bit,
     most,
     pick,
     spread,
-    stack_memory,
 )
+from eclipse.kernels.simd.memory import load, stack_memory
 from eclipse.kernels.simd.vectors import Vector, dot, minus
 
 _OVERLAP = 3e-4  # metres by which slices grow, so that no ray slips between two of them

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, load, store
+from eclipse.kernels.simd.lanes import WIDTH
+from eclipse.kernels.simd.memory import load, store
 from eclipse.kernels.simd.vectors import Vector, span
 
 # Targets for lanes are float32 [row, n + 8]: x and y from the corner of their buckets, z, the ground's z, and an index.

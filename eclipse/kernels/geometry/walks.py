@@ -7,16 +7,8 @@ from eclipse.kernels.geometry.bvh import MISS
 from eclipse.kernels.geometry.skyline import Skyline, overreach
 from eclipse.kernels.geometry.targets import Buckets
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    bits_at_most,
-    lane,
-    load,
-    lowest_bit,
-    magnitude,
-    spread,
-)
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, lane, lowest_bit, magnitude, spread
+from eclipse.kernels.simd.memory import load
 from eclipse.kernels.simd.vectors import Record, Vector, clamp, clip_interval
 
 ABOVE = 2e-3  # metres by which an edge must rise over a slope to count

@@ -14,13 +14,13 @@ from eclipse.kernels.simd.lanes import (
     counting,
     lane,
     least,
-    look_up,
     most,
     ones_below,
     rounded_down,
     spread,
     total,
 )
+from eclipse.kernels.simd.memory import look_up
 from eclipse.kernels.simd.vectors import Vector, along, as_float, clamp, clip_interval, minus, norm, scaled
 
 BARE = 1e5  # a canopy node without leaves holds -(BARE + the number of nodes to the nearest leaves)

@@ -7,18 +7,8 @@ import numpy as np
 from eclipse.kernels.geometry.pattern import AZIMUTHS, ELEVATIONS
 from eclipse.kernels.jit import inline, kernel
 from eclipse.kernels.simd.angles import angle_of
-from eclipse.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    choose,
-    least,
-    load,
-    look_up,
-    most,
-    root,
-    rounded_down,
-    store,
-)
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, least, most, root, rounded_down
+from eclipse.kernels.simd.memory import load, look_up, store
 
 
 @inline

@@ -18,13 +18,10 @@ from eclipse.kernels.maps.cells import Cells
 from eclipse.kernels.simd.lanes import (
     WIDTH,
     Lanes,
-    add_at,
     bits_at_most,
     choose,
     counting,
     least,
-    load,
-    look_up,
     lowest_bit,
     magnitude,
     most,
@@ -34,6 +31,7 @@ from eclipse.kernels.simd.lanes import (
     rounded_down,
     spread,
 )
+from eclipse.kernels.simd.memory import add_at, load, look_up
 from eclipse.kernels.simd.vectors import Record, Vector, along, clamp, dot, scaled, span, vector
 from eclipse.kernels.specular.tube_outputs import beam_heading, lane_of
 

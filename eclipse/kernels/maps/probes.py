@@ -7,7 +7,8 @@ import numpy as np
 from eclipse.kernels.geometry.bvh import Bvh, sees
 from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.maps.cells import Cells, centre
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, load, most, ones_below, spread, store
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, choose, most, ones_below, spread
+from eclipse.kernels.simd.memory import load, store
 from eclipse.kernels.simd.vectors import vector
 
 _COARSE = 2.5  # metres; a larger cell that sees no probe takes that of its block, since it is thicker than walls

@@ -20,12 +20,11 @@ from eclipse.kernels.simd.lanes import (
     magnitude,
     most,
     pick,
-    prefetch,
     rounded_down,
     smallest,
     spread,
-    take,
 )
+from eclipse.kernels.simd.memory import prefetch, take
 from eclipse.kernels.simd.tables import append, before, enter, entry, listed, pull, read, write
 from eclipse.kernels.simd.vectors import Vector, as_int
 

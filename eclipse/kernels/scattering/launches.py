@@ -27,8 +27,8 @@ from eclipse.kernels.simd.lanes import (
     pick,
     root,
     spread,
-    take,
 )
+from eclipse.kernels.simd.memory import take
 from eclipse.kernels.simd.tables import append, before, enter, entry, listed, read, write
 from eclipse.kernels.simd.vectors import GOLDEN, Vector, along, as_float, chance, dot, mix, put, vector
 

@@ -16,14 +16,12 @@ from eclipse.kernels.scattering.runs import LANDINGS, DiffuseBuffers
 from eclipse.kernels.simd.lanes import (
     WIDTH,
     Lanes,
-    add_at,
     bit_count,
     bits_at_most,
     choose,
     counting,
     lane,
     least,
-    load,
     magnitude,
     most,
     packed,
@@ -31,10 +29,9 @@ from eclipse.kernels.simd.lanes import (
     root,
     rounded_down,
     spread,
-    store,
-    take,
     total,
 )
+from eclipse.kernels.simd.memory import add_at, load, store, take
 from eclipse.kernels.simd.tables import before, entry
 from eclipse.kernels.simd.vectors import as_float
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from eclipse.kernels.geometry.world import Raster
 from eclipse.kernels.jit import inline, kernel
-from eclipse.kernels.simd.lanes import Lanes, least, look_up, most
+from eclipse.kernels.simd.lanes import Lanes, least, most
+from eclipse.kernels.simd.memory import look_up
 
 _NEAREST = 4.0  # metres; closer to its emitter, a ray brings no more
 

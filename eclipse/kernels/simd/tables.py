@@ -8,7 +8,8 @@ cannot be predicted; a pass over many items does neither.
 import numpy as np
 
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, lane, load, packed, pick, store, take
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, lane, packed, pick
+from eclipse.kernels.simd.memory import load, store, take
 
 ROOM = (1 << 14) + 16  # rows a power of two apart would compete for the same lines of the cache
 COLUMNS = ROOM - 2 * WIDTH  # that can be used, as reading and writing run on past the last

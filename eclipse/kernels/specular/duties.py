@@ -6,7 +6,8 @@ Duties are sets of orders, held as bits: bit k is the stretch after k interactio
 import numpy as np
 
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, bits_sharing
+from eclipse.kernels.simd.lanes import WIDTH
+from eclipse.kernels.simd.memory import bits_sharing
 
 # The rows of `TubeBuffers.duties`. A tube is given the first two. It notes those that it keeps though it is too large,
 # and the orders for which it asks to be split.

@@ -9,7 +9,8 @@ from eclipse.kernels.geometry.bvh import MISS, facing, height_over, normal_of
 from eclipse.kernels.geometry.sheets import Sheet, cast_sheet, component
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, lane, load, lowest_bit, magnitude, most, spread, store
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, lane, lowest_bit, magnitude, most, spread
+from eclipse.kernels.simd.memory import load, store
 from eclipse.kernels.simd.vectors import Record, Vector, along, dot, minus, mirrored, mix, norm, put, scaled, vector
 from eclipse.kernels.specular.reflection import REFLECTION, TRANSMISSION, TREND, Jones, meet_wall, wall_columns
 

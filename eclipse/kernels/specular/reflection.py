@@ -8,7 +8,7 @@ from typing import Any
 
 from eclipse.kernels.geometry.world import Medium
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import table_entry
+from eclipse.kernels.simd.memory import table_entry
 
 Pair = tuple[Any, Any]
 Jones = tuple[Pair, Pair, Pair, Pair]

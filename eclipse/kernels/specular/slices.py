@@ -9,7 +9,8 @@ import numpy as np
 
 from eclipse.kernels.geometry.world import World
 from eclipse.kernels.jit import inline, kernel
-from eclipse.kernels.simd.lanes import WIDTH, load
+from eclipse.kernels.simd.lanes import WIDTH
+from eclipse.kernels.simd.memory import load
 from eclipse.kernels.simd.vectors import Record
 from eclipse.kernels.specular.duties import ASKED, hand_down
 from eclipse.kernels.specular.packets import PatchColumn

@@ -18,7 +18,6 @@ from eclipse.kernels.simd.lanes import (
     label_in,
     lane,
     least,
-    load,
     lowest_bit,
     magnitude,
     most,
@@ -26,8 +25,8 @@ from eclipse.kernels.simd.lanes import (
     root,
     rounded_down,
     spread,
-    store,
 )
+from eclipse.kernels.simd.memory import load, store
 from eclipse.kernels.simd.vectors import GOLDEN, Record, Vector, along, as_float, chance, dot, minus, put, scaled
 from eclipse.kernels.specular.duties import (
     ASKED,
