@@ -24,7 +24,7 @@ from eclipse.tracer.prepared.memory import prepare, remember
 from eclipse.tracer.prepared.rooms import upright_edges
 from eclipse.tracer.prepared.targets import buckets_over, sort_targets
 
-_BUCKET, _CORNER_BUCKET = 14.0, 8.0  # metres
+_EDGE_BUCKET, _CORNER_BUCKET, _ROOM_BUCKET = 19.0, 8.0, 14.0  # metres
 _FLOATING = 1.0  # metres over the ground
 
 
@@ -46,7 +46,7 @@ def room_edges_of(scene: Scene) -> Targets:
 
     def find() -> Targets:
         walls = scene.triangles[~surfaces_of(scene)["solid"][:-1]]
-        return sort_targets(upright_edges(bvh_of(scene), walls), _BUCKET)[0]
+        return sort_targets(upright_edges(bvh_of(scene), walls), _ROOM_BUCKET)[0]
 
     return prepare(scene, "room edges", find)
 
@@ -104,7 +104,7 @@ def _with_floating_walls(scene: Scene, edges: np.ndarray) -> np.ndarray:
 
 
 def _skyline(edges: np.ndarray) -> Skyline:
-    buckets = buckets_over(edge_ends(edges), _BUCKET)
+    buckets = buckets_over(edge_ends(edges), _EDGE_BUCKET)
     file_edges(edges, buckets, buckets.starts[1:], np.empty(0, np.int32))
     sizes = -(-buckets.starts // WIDTH) * WIDTH
     np.cumsum(sizes, out=buckets.starts)
