@@ -32,7 +32,7 @@ from eclipse.kernels.simd.lanes import (
 from eclipse.kernels.simd.vectors import Record
 
 
-class Places(NamedTuple):
+class Offsets(NamedTuple):
     """Eight targets of a leg."""
 
     forward: Lanes  # metres from the corner along the way of its arrival
@@ -46,7 +46,7 @@ class Places(NamedTuple):
 @inline
 def places_of(
     setup: CornerSetup, arrival: Record, leg: Record, targets: Targets, seen: np.ndarray, chosen: np.ndarray
-) -> Places:
+) -> Offsets:
     """Of the first eight `chosen`. Spare lanes repeat the last."""
     forward = aside = rise = sunk = in_sight = spread(0.0)
     for k in range(WIDTH):
@@ -59,7 +59,7 @@ def places_of(
         sunk = with_lane(sunk, k, 2.0 * point[3] - point[2] - setup.source[2])
         in_sight = with_lane(in_sight, k, seen[target])
     distance = most(root(forward * forward + aside * aside), 1e-9)
-    return Places(forward, aside * arrival.turn, distance, rise, sunk, in_sight)
+    return Offsets(forward, aside * arrival.turn, distance, rise, sunk, in_sight)
 
 
 @helper
@@ -78,7 +78,7 @@ def _to_v(before: float, after: Lanes, wavelength: float) -> Lanes:
 
 @inline
 def first_corner(
-    setup: CornerSetup, arrival: Record, leg: Record, places: Places, wavelength: float
+    setup: CornerSetup, arrival: Record, leg: Record, places: Offsets, wavelength: float
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The effect of a corner that the transmitter sees, over free space.
 
@@ -122,7 +122,7 @@ def _add_paths(
     pattern: np.ndarray,
     arrival: Record,
     leg: Record,
-    places: Places,
+    places: Offsets,
     powers: tuple[Lanes, Lanes],
     leafy: bool,
     chosen: np.ndarray,

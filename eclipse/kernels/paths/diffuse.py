@@ -10,7 +10,7 @@ from eclipse.kernels.jit import helper, inline, kernel
 from eclipse.kernels.paths.search import note
 from eclipse.kernels.paths.shapes import Shapes
 from eclipse.kernels.scattering.runs import LANDINGS, DiffuseBuffers
-from eclipse.kernels.scattering.strips import Lit, Strips, light_pairs, pair_up
+from eclipse.kernels.scattering.strips import StripGains, Strips, light_pairs, pair_up
 from eclipse.kernels.simd.lanes import bits_at_most, lane, least, lowest_bit
 from eclipse.kernels.simd.tables import entry
 from eclipse.kernels.simd.vectors import Vector, as_float, as_int, chance, mix, put
@@ -55,7 +55,7 @@ def _merge(finds: np.ndarray, count: int, latest: np.ndarray, target: int, name:
 
 @inline
 def _draw(
-    lit: Lit,
+    lit: StripGains,
     bounced: int,
     name: np.uint64,
     radians: float,

@@ -55,11 +55,8 @@ def emitter_table(world: World, limits: DiffuseLimits, emitters: np.ndarray, tab
         put(own[_NORMAL:], normal)
         put(own[_MIRROR:], vector(emitter.mirror))
         own[_MATERIAL], own[_VARIANCE] = world.surfaces[emitter.surface].material, emitter.variance
-        own[_VERTICAL], own[_HORIZONTAL], own[_INTERACTIONS] = (
-            emitter.vertical,
-            emitter.horizontal,
-            emitter.interactions,
-        )
+        own[_VERTICAL], own[_HORIZONTAL] = emitter.vertical, emitter.horizontal
+        own[_INTERACTIONS] = emitter.interactions
         own[_STRAY_ODDS] = 1.0 / (1.0 + distance_outside(limits.receivers, place[0], place[1]) / limits.aim_margin) ** 2
         own[_UNDER_EAVES] = cast(world.bvh, along(place, normal, 0.03), (0.0, 0.0, 1.0), 1e4)[0] != MISS
 
@@ -75,16 +72,13 @@ def deal_rays(emitters: np.ndarray, wanted: np.ndarray, scale: float, chosen: np
         total += _count_of(wanted[index] * scale, mix(emitters[index].seed, salt))
     rays, stride = np.empty(total, RAY), _even_stride(total)
     for index in chosen:
-        seed = mix(emitters[index].seed, salt)
-        count, offset = _count_of(wanted[index] * scale, seed), chance(mix(seed, 1))
+        seed, mean = mix(emitters[index].seed, salt), wanted[index] * scale
+        count, offset = _count_of(mean, seed), chance(mix(seed, 1))
         for k in range(count):
             ray, turn = rays[place], offset + k / count
-            ray.emitter, ray.turn, ray.seed = (
-                index,
-                turn - math.floor(turn),
-                chance(mix(seed, 2 + int(k / count * 2**30))),
-            )
-            ray.share = 1.0 / (wanted[index] * scale if wanted[index] * scale < 1.0 else count)
+            ray.emitter, ray.turn = index, turn - math.floor(turn)
+            ray.share = 1.0 / (mean if mean < 1.0 else count)
+            ray.seed = chance(mix(seed, 2 + int(k / count * 2**30)))
             place += stride - (total if place + stride >= total else 0)
     return rays
 
@@ -249,7 +243,7 @@ def launch_rays(
         way = headings_round(tiles.normal, read(lists, _TURN, at), read(lists, _SHARE, at))
         aimed = _head_for_receivers(limits, tiles.place[0], tiles.place[1], way)
         odds = pick(aimed, 1.0, take(emitters, _STRAY_ODDS, index * _COLUMNS))
-        bits = before(at, len(rays)) & bits_at_most(chances(seed, 0), odds)
+        bits = before(at, len(rays)) & bits_at_most(chances(seed, row.STRAYS), odds)
         way = Headings(way.east, way.north, way.radians / odds)
         count = start_runs(world, tiles, way, 1.0, seed, bits, runs, count)
     _skip_own_edges(world, limits.source, emitters, runs, count)

@@ -40,6 +40,8 @@ RUN_ROWS = 36
 RUN, WEIGHT, CEILING, END_SKEW, STRAIGHT, BOUNCED, FIRST, LAST, BEHIND = range(9)
 LANDING_ROWS, LIST_ROWS = 9, 10
 
+# The draws that are made from a run's SEED, and the seeds of the runs that follow it.
+STRAYS, LANDS, GOES_ON, REFLECTS, REFLECTED, SCATTERS, SLOPE, TURN, SCATTERED = range(9)
 POSITION, AT_ONCE, RUNS, LANDINGS = range(4)  # the entries of `DiffuseBuffers.counts`
 
 

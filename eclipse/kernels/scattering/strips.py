@@ -50,7 +50,7 @@ class Strips(NamedTuple):
     half_width: float
 
 
-class Lit(NamedTuple):
+class StripGains(NamedTuple):
     """What one landing brings to up to eight receivers."""
 
     receivers: int
@@ -131,7 +131,7 @@ def pair_up(strips: Strips, out: DiffuseBuffers, landing: int, scratch: np.ndarr
 
 
 @inline
-def light_pairs(strips: Strips, out: DiffuseBuffers, scratch: np.ndarray, at: int) -> Lit:
+def light_pairs(strips: Strips, out: DiffuseBuffers, scratch: np.ndarray, at: int) -> StripGains:
     """For the pairs from one on that have the same landing."""
     runs, size, lanes, owners = (
         out.runs,
@@ -154,7 +154,7 @@ def light_pairs(strips: Strips, out: DiffuseBuffers, scratch: np.ndarray, at: in
     ratio = squared / (distance * distance + sunk * sunk)
     bounced = bounced * ratio * (ratio * 0.5 + 0.5)  # about Lambert's law at the longer distance
     index = take(lanes, INDEX * lanes.shape[1], receivers)
-    return Lit(bit_count(bits), run, index, weight, gain * straight, gain * bounced)
+    return StripGains(bit_count(bits), run, index, weight, gain * straight, gain * bounced)
 
 
 @inline
