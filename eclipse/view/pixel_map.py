@@ -4,7 +4,6 @@ Every `eclipse coverage` ends with this picture, and Matplotlib takes longer to 
 """
 
 import math
-import struct
 import zlib
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -25,7 +24,6 @@ PIXEL_SUFFIXES = (".png", ".jpg", ".jpeg")
 _VIRIDIS = "440154 481769 472a7a 433d84 3d4e8a 355e8d 2e6d8e 297b8e 23898e 1f978b 21a585 2eb37c 46c06f 65cb5e 89d548"
 _VIRIDIS += " b0dd2f d8e219 fde725"
 _SHADES = 255  # the palette's last entry is for no signal
-_FILTER_UP = 2
 _LEAST_PIXELS = 880
 _SMOOTHING = 2  # shapes are drawn this much larger, and then reduced
 
@@ -41,22 +39,7 @@ def save_pixel_map(cover: Coverage, values: np.ndarray, path: PathLike, *, label
     page.draw_axes(style.map_title(cover), style.shortened(cover.basemap.credit, 120))
     page.draw_scale(style.shortened(label, 60), low, high)
     with atomic_output(path) as temporary:
-        if temporary.suffix.lower() == ".png":
-            temporary.write_bytes(_as_png(page.image))
-        else:
-            page.image.save(temporary, quality=90)
-
-
-def _as_png(image: Image.Image) -> bytes:
-    """Each RGB row as its difference from the one above. Pillow tries all filters on each, in twice the time."""
-    rows = np.diff(np.asarray(image).reshape(image.height, -1), axis=0, prepend=np.uint8(0))
-    chunks = [
-        b"IHDR" + struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),
-        b"IDAT" + zlib.compress(np.insert(rows, 0, _FILTER_UP, axis=1).data, 1),
-        b"IEND",
-    ]
-    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
-    return b"".join([b"\x89PNG\r\n\x1a\n", *framed])
+        page.image.save(temporary, compress_level=1, compress_type=zlib.Z_RLE, quality=90)
 
 
 class _MapView:
