@@ -29,6 +29,7 @@ from eclipse.kernels.simd.lanes import (
     spread,
     with_lane,
 )
+from eclipse.kernels.simd.tables import before
 from eclipse.kernels.simd.vectors import Record
 
 
@@ -71,9 +72,9 @@ def _clearing(knife: Knife, v: Lanes) -> Lanes:
 
 
 @inline
-def _to_v(before: float, after: Lanes, wavelength: float) -> Lanes:
+def _to_v(first: float, after: Lanes, wavelength: float) -> Lanes:
     """v for each unit of slope by which a ray passes under an edge, which is this far from its two ends."""
-    return root((after + before) * (2.0 * before / wavelength) / most(after, 1e-6))
+    return root((after + first) * (2.0 * first / wavelength) / most(after, 1e-6))
 
 
 @inline
@@ -129,7 +130,7 @@ def _add_paths(
     gains: np.ndarray,
 ) -> None:
     """Add to the `gains` of the `chosen` the paths with these `powers` over free space."""
-    bits, medium = bits_at_most(1e-30, powers[0] + powers[1]) & (1 << min(len(chosen), WIDTH)) - 1, world.medium
+    bits, medium = bits_at_most(1e-30, powers[0] + powers[1]) & before(0, len(chosen)), world.medium
     if not bits:
         return
     length = places.distance + arrival.length

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from eclipse.kernels.geometry.world import Medium
 from eclipse.kernels.jit import inline
-from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, choose, lane, most, ones_below, pick, spread
+from eclipse.kernels.simd.lanes import WIDTH, Lanes, bits_at_most, choose, lane, most, ones_below, spread, with_lane
 from eclipse.kernels.specular.reflection import LOBE_SCALE, SCATTERING, wall_columns, wall_powers
 
 
@@ -19,7 +19,7 @@ def lobes_of(medium: Medium, materials: Lanes, incidence: Lanes) -> Lobes:
     """Of eight walls that are lit at these cosines from their normals."""
     exponent = spread(0.0)
     for k in range(WIDTH):
-        exponent = pick(1 << k, medium.lobe[int(lane(materials, k))], exponent)
+        exponent = with_lane(exponent, k, medium.lobe[int(lane(materials, k))])
     return Lobes(exponent, wall_columns(medium, materials, incidence, LOBE_SCALE)[0])
 
 

@@ -13,7 +13,7 @@ from eclipse.kernels.geometry.world import World, absorption_gain, foliage_depth
 from eclipse.kernels.jit import helper, inline
 from eclipse.kernels.scattering.lobes import Lobes, exit_powers
 from eclipse.kernels.scattering.worth import Worth
-from eclipse.kernels.simd.lanes import Lanes, lane, lowest_bit, magnitude, pick, spread
+from eclipse.kernels.simd.lanes import Lanes, lane, lowest_bit, magnitude, spread, with_lane
 from eclipse.kernels.simd.tables import entry, pull
 from eclipse.kernels.simd.vectors import Vector, as_float
 
@@ -105,7 +105,7 @@ def foliage_up_to(
         run = int(lane(own, k))
         turned, rise = entry(runs, TURNED, run), lane(slope, k)
         ends = _point_at(source, runs, run, rise, turned), _point_at(source, runs, run, rise, lane(distance, k))
-        depth = pick(1 << k, entry(runs, DEPTH, run) + foliage_depth(world.canopy, ends[0], ends[1]), depth)
+        depth = with_lane(depth, k, entry(runs, DEPTH, run) + foliage_depth(world.canopy, ends[0], ends[1]))
     return depth
 
 
@@ -124,5 +124,5 @@ def left_by_the_air(world: World, bits: int, length: Lanes, depth: Lanes) -> Lan
     while bits:
         k = lowest_bit(bits)
         bits &= bits - 1
-        left = pick(1 << k, absorption_gain(world.medium, lane(length, k), lane(depth, k)), left)
+        left = with_lane(left, k, absorption_gain(world.medium, lane(length, k), lane(depth, k)))
     return left

@@ -15,7 +15,7 @@ from eclipse.tracer.aiming.departures import Departures, direction_of, wedge_of
 from eclipse.tracer.effects.corners import CornerTracer, Generation
 from eclipse.tracer.effects.fans import landed
 from eclipse.tracer.effects.guiding import guided_limits, light_places, pilot_levels
-from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable
 from eclipse.tracer.maps.corners import levels_so_far, pruning_for_map
 from eclipse.tracer.maps.layers import LayerCollector
 from eclipse.tracer.maps.receivers import Receivers
@@ -55,11 +55,11 @@ class Recorder(LayerCollector):
         emitters = joined([self._tables.pop(key).finish() for key in list(self._tables)], EMITTER)
         emitters["seed"] ^= directions.astype(np.uint64) << np.uint64(32)
         steps = site.tuning.aiming_effort * map_steps(site, count)
-        rays, groups = DiffuseRays(site, emitters, steps), list(groups_by(directions))
-        places, points = self.receivers.neighbourhoods(site), self.receivers.probes.targets.points
-        faint = site.tuning.faint_ray / site.tuning.aiming_effort * pilot_levels(rays, points, places, 0.0)
-        limits = guided_limits(rays, places, faint, 1.0)  # all count, since any may lie in the main beam
-        light = partial(light_places, strips_of(site, places))
+        rays = DiffuseRays(site, emitters, steps, self.receivers.neighbourhoods(site))
+        groups, points = list(groups_by(directions)), self.receivers.probes.targets.points
+        faint = site.tuning.faint_ray / site.tuning.aiming_effort * pilot_levels(rays, points, 0.0)
+        limits = guided_limits(rays, faint, 1.0)  # all count, since any may lie in the main beam
+        light = partial(light_places, rays.strips)
         for first, last in spans(len(groups), _DIRECTIONS_AT_ONCE):
             lit = site.workers.map(lambda group: light(rays.batches(limits, rays.of(group[1]))), groups[first:last])
             for (direction, _), gains in zip(groups[first:last], lit, strict=True):

@@ -11,7 +11,7 @@ from eclipse.kernels.scattering.runs import DiffuseBuffers, DiffuseLimits
 from eclipse.kernels.scattering.strips import Strips, light_landings, scratch_for
 from eclipse.kernels.scattering.worth import Worth, spread_to_neighbours
 from eclipse.kernels.simd.lanes import WIDTH
-from eclipse.tracer.effects.scattering import DiffuseRays, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays
 from eclipse.tracer.effects.smoothing import OFFSETS, Neighbourhoods, free_space_gain, smoothed
 from eclipse.tracer.site import Site
 
@@ -19,25 +19,23 @@ _DEEPEST = 1e-8  # the share of free space that is supposed where so few rays sh
 _PILOTS = 2  # parts of those rays, whatever the number of threads
 
 
-def pilot_levels(
-    rays: DiffuseRays, points: np.ndarray, places: Neighbourhoods, others: np.ndarray | float
-) -> np.ndarray:
+def pilot_levels(rays: DiffuseRays, points: np.ndarray, others: np.ndarray | float) -> np.ndarray:
     """Roughly the path gain [n] at receivers `points` [n, 3+], with that of some `others` paths."""
-    site, strips = rays.site, strips_of(rays.site, places)
+    site, places = rays.site, rays.places
 
     def pilot(part: int) -> np.ndarray:
-        return light_places(strips, rays.batches(rays.limits, rays.pilot(site.tuning.pilot / _PILOTS, 1 + part)))
+        return light_places(rays.strips, rays.batches(rays.limits, rays.pilot(site.tuning.pilot / _PILOTS, 1 + part)))
 
     level = smoothed(site, points, places.neighbours, np.mean(site.workers.map(pilot, range(_PILOTS)), axis=0)) + others
     return np.maximum(level, _DEEPEST * free_space_gain(site, points))
 
 
-def guided_limits(rays: DiffuseRays, places: Neighbourhoods, faint: np.ndarray, least_odds: float) -> DiffuseLimits:
+def guided_limits(rays: DiffuseRays, faint: np.ndarray, least_odds: float) -> DiffuseLimits:
     """A ray that brings a receiver less than its path gain `faint` [n] counts with odds in proportion."""
     site, tuning = rays.site, rays.site.tuning
-    here, onward = _worth_at_places(site, places, np.maximum(faint, np.quantile(faint, tuning.darkest_places)))
+    here, onward = _worth_at_places(site, rays.places, np.maximum(faint, np.quantile(faint, tuning.darkest_places)))
     elsewhere = float(np.quantile(onward[: len(faint) : 7], tuning.over_the_roofs))
-    rasters = _rasters(strips_of(site, places), here, onward)
+    rasters = _rasters(rays.strips, here, onward)
     if len(here) > len(faint):  # lone receivers also draw on walls beyond their neighbours
         spread_maximum(rasters[1].values, 10 ** (-0.1 * tuning.lone_slope * rasters[1].step))
     return rays.limits._replace(worth=Worth(*rasters, elsewhere, least_odds, tuning.most_boost))

@@ -71,7 +71,7 @@ class EmitterTable:
         return emitters
 
 
-def strips_of(site: Site, places: Neighbourhoods) -> Strips:
+def _strips_of(site: Site, places: Neighbourhoods) -> Strips:
     buckets = places.targets.buckets
     if max(len(buckets.starts), places.lanes.shape[1]) > _MOST_PLACES:
         raise ResourceError("one site covers too many cells for scattering; use larger cells, or set a range")
@@ -85,17 +85,26 @@ def _strip(site: Site) -> float:
     return site.tuning.strip_width * site.probe_spacing
 
 
-class DiffuseRays:
-    """The rays from some `emitters` that would take about so many `steps` from edge to edge, if all counted in full."""
+def in_quarter_octaves(amount: float) -> float:
+    """Rounded, so that a slight change keeps the rays."""
+    return 2 ** (round(4 * math.log2(amount)) / 4)
 
-    def __init__(self, site: Site, emitters: np.ndarray, steps: float) -> None:
+
+class DiffuseRays:
+    """The rays from some `emitters` to some `places`.
+
+    They would take about so many `steps` from edge to edge, if all counted in full.
+    """
+
+    def __init__(self, site: Site, emitters: np.ndarray, steps: float, places: Neighbourhoods) -> None:
+        self.places, self.strips = places, _strips_of(site, places)
         self.site, self._emitters, self._table = site, emitters, np.empty((len(emitters), 16), np.float32)
         emitter_table(site.world, _limits(site, 1.0), emitters, self._table)
         self._order, shares = np.lexsort((emitters["x"], emitters["y"] // 24)), _shares(site, emitters)
         self.limits, cost = self._affordable_limits(shares)
         steps *= site.tuning.cluttered_share if site.is_cluttered else 1.0
         steps *= site.tuning.thinned_effort if self.limits.roulette > site.tuning.roulette else 1.0
-        count = 2 ** (round(4 * math.log2(steps / cost)) / 4)  # rounded, so that a slight change keeps the rays
+        count = in_quarter_octaves(steps / cost)
         profiling.count("scattering", emitters=len(emitters), rays=round(count))
         self._wanted = np.minimum(shares * count, site.tuning.most_rays)
 

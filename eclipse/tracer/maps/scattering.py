@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eclipse.tracer.effects.guiding import guided_limits, light_places, pilot_levels
-from eclipse.tracer.effects.scattering import DiffuseRays, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays, in_quarter_octaves
 from eclipse.tracer.effects.smoothing import Neighbourhoods, free_space_gain, smoothed
 from eclipse.tracer.site import Site
 
@@ -26,16 +26,16 @@ def scattered_gains(
     Specular paths are not counted in the level, so that the scattered part stays smooth under them too.
     """
     steps = map_steps(site, len(points))
-    rays, strips = DiffuseRays(site, emitters, steps), strips_of(site, places)
-    levels = pilot_levels(rays, points, places, roofs)
+    rays = DiffuseRays(site, emitters, steps, places)
+    levels = pilot_levels(rays, points, roofs)
     faint = site.tuning.faint_ray * site.tuning.steps_a_probe * len(points) / steps
-    limits, effort = guided_limits(rays, places, faint * levels, _LEAST_ODDS), _effort(site, points, levels)
+    limits, effort = guided_limits(rays, faint * levels, _LEAST_ODDS), _effort(site, points, levels)
     chunks = rays.chunks(min(math.ceil(steps / _STEPS_A_CHUNK), _CHUNKS))
-    gains = site.workers.map(lambda own: light_places(strips, rays.batches(limits, rays.of(own, effort))), chunks)
+    gains = site.workers.map(lambda own: light_places(rays.strips, rays.batches(limits, rays.of(own, effort))), chunks)
     return smoothed(site, points, places.neighbours, np.sum(gains, axis=0))
 
 
 def _effort(site: Site, points: np.ndarray, levels: np.ndarray) -> float:
-    """The share of its rays that a map needs, which grows with its deep shadows. A slight change keeps it."""
+    """The share of its rays that a map needs, which grows with its deep shadows."""
     deep = np.mean(levels < 10 ** (-site.tuning.deep_shadow / 10) * free_space_gain(site, points))
-    return 2 ** (round(4 * math.log2(min(site.tuning.shallow_share + deep, 1.0))) / 4)
+    return in_quarter_octaves(min(site.tuning.shallow_share + float(deep), 1.0))

@@ -13,7 +13,7 @@ from eclipse.kernels.scattering.strips import scratch_for
 from eclipse.kernels.specular.tube_outputs import HIT
 from eclipse.runtime.workers import joined
 from eclipse.tracer.effects.guiding import guided_limits, pilot_levels
-from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable, strips_of
+from eclipse.tracer.effects.scattering import DiffuseRays, EmitterTable
 from eclipse.tracer.effects.shapes import append, blank_shapes, end_at, order_of, shapes_at
 from eclipse.tracer.effects.smoothing import Neighbourhoods, around_points, smoothed
 from eclipse.tracer.paths.sampling import draw, priority_sample
@@ -100,10 +100,10 @@ def _search(
     site: Site, emitters: np.ndarray, points: np.ndarray, places: Neighbourhoods
 ) -> tuple[np.ndarray, np.ndarray, Shapes, np.ndarray]:
     """Some finds, the first tile of each, its interactions after that from the last back, and each receiver's total."""
-    rays, strips = DiffuseRays(site, emitters, site.tuning.list_steps), strips_of(site, places)
-    faint = site.tuning.faint_ray * pilot_levels(rays, points, places, 0.0)
-    limits = guided_limits(rays, places, faint, 1.0)  # all count, since faint paths make the late echoes
-    names = emitters["name"].copy()
+    rays = DiffuseRays(site, emitters, site.tuning.list_steps, places)
+    faint = site.tuning.faint_ray * pilot_levels(rays, points, 0.0)
+    limits = guided_limits(rays, faint, 1.0)  # all count, since faint paths make the late echoes
+    strips, names = rays.strips, emitters["name"].copy()
     keep = np.full(len(places.targets.points), 0.5)  # neighbours only lend a few paths to a receiver that lacks some
     keep[: len(places.neighbours)] = site.tuning.scattered_paths / _CHUNKS
 
